@@ -1,0 +1,5 @@
+"""The one error that callers are expected to handle."""
+
+
+class InvalidInput(ValueError):
+    """Data, a parameter or a model file that cannot be used. The message is for the user."""
