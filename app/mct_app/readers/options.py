@@ -1,0 +1,96 @@
+"""What a user may say about a file, and how much of it may be read."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+_SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
+_SEPARATOR_NAMES["space"] = " "
+
+
+class ReadOptions(BaseModel):
+    """How to read a file. Whatever is left out is found from the file itself."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    group_column: str | None = Field(None, description="The column that names each row's group.")
+    token_column: str | None = Field(None, description="The column that holds one token a row.")
+    count_column: str | None = Field(None, description="The column that counts each row's token.")
+    weight_column: str | None = Field(None, description="The column that weighs each point.")
+    observation_column: str | None = Field(
+        None, description="Token rows that share this column form one observation (a sentence)."
+    )
+    label_column: str | None = Field(
+        None, description="The column of known labels. Labels only score a finished fit."
+    )
+    text_column: str | None = Field(None, description="A column of raw text to split into tokens.")
+    columns: list[str] | None = Field(
+        None, description="The features, comma-separated. Default: every numeric column."
+    )
+    context_columns: list[str] | None = Field(
+        None,
+        description="Columns that describe a whole group, comma-separated. "
+        "Default: the other columns of the groups table.",
+    )
+    ignore_columns: list[str] | None = Field(
+        None, description="Columns to leave out, comma-separated."
+    )
+    wide_counts: bool = Field(
+        False, description="Each row is a group, and each numeric column counts one token."
+    )
+    keep_all_words: bool = Field(
+        False, description="Keep the very common and very rare words of a text column."
+    )
+    drop_invalid_rows: bool = Field(
+        False, description="Drop rows with a missing or invalid value instead of refusing the file."
+    )
+    separator: str | None = Field(
+        None,
+        description="The field separator: one character, or comma, semicolon, tab, pipe, space.",
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description="The decimal mark: with point 1,234 is 1234; with comma it is 1.234."
+    )
+    encoding: str | None = Field(None, description="The text encoding, such as utf-8 or cp1250.")
+    header_row: int | None = Field(
+        None, ge=0, le=10_000, description="The row of column names, from 1; 0 if there is none."
+    )
+    sheet: str | None = Field(None, description="The name of the workbook's sheet to read.")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _blank_is_unset(cls, value: Any) -> Any:
+        return None if value in ("", [], [""]) else value
+
+    @field_validator("columns", "context_columns", "ignore_columns", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        # Commas are split later, against the header: a column's name may hold one.
+        return [value] if isinstance(value, str) and value else value
+
+    @field_validator("decimal", mode="before")
+    @classmethod
+    def _named_mark(cls, value: Any) -> Any:
+        return {".": "point", ",": "comma"}.get(value, value) if isinstance(value, str) else value
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        value = _SEPARATOR_NAMES.get(value.lower(), value)
+        if len(value) != 1 or not value.isascii() or value in '"\r\n\0':
+            raise ValueError("give one character, or comma, semicolon, tab, pipe or space")
+        return value
+
+
+@dataclass(frozen=True)
+class ReadLimits:
+    """Sizes past which a file is refused. Each is the setting MCT_<NAME>."""
+
+    max_upload_bytes: int = 2 * 2**30
+    max_expanded_bytes: int = 8 * 2**30
+    max_nesting: int = 32
+    max_columns: int = 100_000
+    max_groups: int = 5_000_000

@@ -1,0 +1,78 @@
+"""What reading gives back: the groups, and every decision taken on the way."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel, Field
+
+if TYPE_CHECKING:
+    from mct_engine.groups import Groups
+
+Role = Literal[
+    "group",
+    "feature",
+    "weight",
+    "token",
+    "count",
+    "observation",
+    "text",
+    "label",
+    "context",
+    "row_number",
+    "ignored",
+]
+
+
+class ReadAs(BaseModel):
+    """How a file was read."""
+
+    format: str = Field(description="csv, excel, parquet, json or jsonl.")
+    compression: str | None = Field(None, description="gzip, zip, bzip2 or xz.")
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = Field(None, description="The decimal mark: point or comma.")
+    header_row: int | None = Field(None, description="The row of column names; 0 for none.")
+    sheet: str | None = None
+    columns: dict[str, Role] = Field({}, description="Each column's role, in the file's order.")
+    groups_columns: dict[str, Role] | None = Field(
+        None, description="Each column's role in the groups table."
+    )
+    notes: list[str] = Field([], description="The choices made for the user, in words.")
+
+
+class PreviewProblem(BaseModel):
+    """Why a table that opens cannot become a data set as it is."""
+
+    detail: str
+    option: str | None = Field(None, description="The read option that settles it.")
+    candidates: list[str] = Field([], description="Likely values for that option.")
+
+
+class Preview(BaseModel):
+    """How a file would be read, with its first rows."""
+
+    read_as: ReadAs
+    columns: list[str]
+    rows: list[list[str | None]] = Field(description="The first rows, as text.")
+    kind: Literal["points", "tokens"] | None = None
+    n_groups: int | None = None
+    n_observations: int | None = None
+    warnings: list[str] = []
+    problem: PreviewProblem | None = None
+
+
+@dataclass(frozen=True)
+class ReadResult:
+    """Groups in order of first appearance, with one label each where the file has labels."""
+
+    groups: Groups
+    labels: list[str | None] | None
+    name: str | None
+    read_as: ReadAs
+    warnings: list[str]
+    # JSON that makes `read_groups` read a file of new groups as it read this one.
+    recipe: dict[str, Any]
+    # Why these points are no counts for the Poisson family, or None if they are.
+    not_counts: str | None
