@@ -1,0 +1,31 @@
+// The report's entry point: the page's result views, on results held in the file itself.
+
+import { h } from "./common/dom.js";
+import { address, currentLocation, present } from "./common/location.js";
+import { CLUSTERS_TAB, DIAGNOSTICS_TAB, OUTLIERS_TAB, resultsView } from "./results/results.js";
+
+const results = JSON.parse(document.getElementById("results").textContent);
+const groups = new Map(results.groups.map((group) => [group.group, group]));
+
+const source = {
+  ...results,
+  above: h("p.crumbs", "MCT report"),
+  tabs: [CLUSTERS_TAB, OUTLIERS_TAB, DIAGNOSTICS_TAB],
+  href: (view, params) => address([view], params),
+  hasGroup: (id) => groups.has(id),
+  group(id) {
+    if (groups.has(id)) return groups.get(id);
+    throw new Error(
+      `This report holds only the most typical groups and the top outliers, not “${id}”. ` +
+        "To open any group, run mct serve and fit the file on its web page.",
+    );
+  },
+};
+
+async function show(event) {
+  const { path, params } = currentLocation();
+  present(await resultsView(source, path[0] ?? "", params), { moveFocus: Boolean(event) });
+}
+
+addEventListener("hashchange", show);
+show();

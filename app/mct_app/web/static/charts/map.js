@@ -1,0 +1,67 @@
+// The map of groups.
+
+import { clusterColor, faded, themeColor } from "../common/colors.js";
+import { shorten } from "../common/format.js";
+import { axis, chart, plain } from "./chart.js";
+
+function median(values) {
+  return Float64Array.from(values).sort()[values.length >> 1];
+}
+
+function byCluster(map) {
+  const members = new Map();
+  map.cluster.forEach((cluster, index) => {
+    if (!members.has(cluster)) members.set(cluster, []);
+    members.get(cluster).push(index);
+  });
+  return [...members].sort(([first], [second]) => first - second);
+}
+
+/** `open(id)` is called for the group that is clicked. `focus()` may name one cluster to stress. */
+export function mapChart(map, { open, focus }) {
+  const count = map.group.length;
+  const size = Math.max(3, Math.min(12, 42 / count ** 0.28));
+  const clusters = byCluster(map).map(([cluster, members]) => {
+    const [x, y, ids] = [map.x, map.y, map.group].map((column) => members.map((at) => column[at]));
+    const text = ids.map((id) => `${plain(shorten(id, 60))}<br>Cluster ${cluster}`);
+    return { cluster, x, y, ids, text };
+  });
+  return chart("Map of the groups, coloured by cluster", null, () => {
+    const dimmed = (cluster) => focus() !== null && focus() !== cluster;
+    const traces = clusters.map(({ cluster, x, y, ids, text }) => ({
+      x, y, text,
+      customdata: ids,
+      mode: "markers",
+      marker: { size, color: faded(clusterColor(cluster), count > 5000 ? 0.55 : 0.8) },
+      opacity: dimmed(cluster) ? 0.12 : 1,
+      hoverinfo: "text",
+    }));
+    // Numbers on the map, so that colour is never the only cue.
+    const annotations = clusters.map(({ cluster, x, y }) => ({
+      x: median(x),
+      y: median(y),
+      yshift: x.length < 30 ? 18 : 0,
+      text: String(cluster),
+      showarrow: false,
+      width: 17,
+      font: { color: themeColor("text"), weight: 600 },
+      bgcolor: faded(themeColor("surface"), 0.88),
+      bordercolor: clusterColor(cluster),
+      borderwidth: 1.5,
+      opacity: dimmed(cluster) ? 0.2 : 1,
+    }));
+    const hidden = () => axis("", { visible: false, fixedrange: false });
+    // Under a finger, dragging has to scroll the page.
+    const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
+    return {
+      traces,
+      layout: { xaxis: hidden(), yaxis: hidden(), annotations, dragmode, uirevision: "kept" },
+      config: {
+        displayModeBar: "hover",
+        modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+        toImageButtonOptions: { filename: "map", scale: 2 },
+      },
+      onclick: (point) => open(point.customdata),
+    };
+  });
+}
