@@ -1,0 +1,1 @@
+"""The MCT service, its web page and its command line."""

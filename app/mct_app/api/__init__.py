@@ -1,0 +1,1 @@
+"""What all routes share: errors, access, uploads, paging and the OpenAPI file."""

@@ -1,0 +1,1 @@
+"""Data sets: how they are stored, and their routes."""

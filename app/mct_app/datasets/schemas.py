@@ -1,0 +1,38 @@
+"""Data sets as the API shows them."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from mct_app.readers import ReadAs, ReadOptions
+
+Kind = Literal["points", "tokens"]
+
+
+class UploadOptions(ReadOptions):
+    name: str | None = Field(
+        None, max_length=1000, description="A name to show. Default: the file's own."
+    )
+
+
+class Dataset(BaseModel):
+    """Groups of observations, stored and ready to be fitted."""
+
+    id: str
+    name: str | None
+    kind: Kind
+    n_groups: int
+    n_observations: int
+    features: list[str] | None = Field(description="The features' names; null for tokens.")
+    vocabulary_size: int | None = Field(description="Distinct tokens; null for points.")
+    has_labels: bool = Field(description="Whether a fit of this data set gets scores.")
+    context_columns: list[str]
+    read_as: ReadAs
+    warnings: list[str]
+    created_at: datetime
+
+
+class DatasetPage(BaseModel):
+    items: list[Dataset]
+    next: str | None = Field(description="The URL of the next page; null on the last.")

@@ -1,0 +1,1 @@
+"""Fits: their queue, their results, and their routes."""
