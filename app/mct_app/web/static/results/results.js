@@ -5,7 +5,7 @@
 //   group(id)           one group's view, or a promise of it
 //   hasGroup(id)        whether group(id) can answer
 //   tabs                [{name, title, render(source, params)}]
-//   above, actions      optional elements for the heading
+//   above, actions, below   optional elements for the heading
 
 import { h } from "../common/dom.js";
 import { counted, integer } from "../common/format.js";
@@ -19,7 +19,7 @@ export const CLUSTERS_TAB = { name: "", title: "Clusters", render: clustersView 
 export const OUTLIERS_TAB = { name: "outliers", title: "Outliers", render: outliersView };
 export const DIAGNOSTICS_TAB = { name: "diagnostics", title: "Diagnostics", render: diagnosticsView };
 
-function heading({ title, fit, clusters, overview, above, actions }) {
+function heading({ title, fit, clusters, overview, above, actions, below }) {
   const summary = facts([
     ["Groups", integer(overview.n_groups)],
     ["Features", overview.features ? integer(overview.features.length) : null],
@@ -31,6 +31,7 @@ function heading({ title, fit, clusters, overview, above, actions }) {
     "header.stack",
     h("div", above, h("h1", `${counted(clusters.length, "cluster")} in ${title}`)),
     h("div.row.apart", summary, actions),
+    below,
     warnings(fit.warnings),
   );
 }

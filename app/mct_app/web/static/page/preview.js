@@ -1,0 +1,84 @@
+// How the server reads a chosen file, shown so that the user can correct it.
+
+import { fill, h } from "../common/dom.js";
+import { integer } from "../common/format.js";
+import { errorNotice, facts, field, select, warnings } from "../common/widgets.js";
+import { multipart, upload } from "./api.js";
+import { remedies } from "./read-options.js";
+import { previewTable } from "./roles.js";
+
+const LARGE_BYTES = 32 * 2 ** 20;
+const HEAD_BYTES = 4 * 2 ** 20;
+const COLUMNS_AT_ONCE = 50;
+const SEPARATORS = { ",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space" };
+
+/** The first lines of a large text table, so that each correction need not send all of it. */
+async function headOf(file) {
+  if (file.size < LARGE_BYTES) return file;
+  const bytes = new Uint8Array(await file.slice(0, HEAD_BYTES).arrayBuffer());
+  // Archives, workbooks, Parquet and UTF-16 hold zero bytes; neither they nor JSON can be cut.
+  if (bytes.includes(0) || /^\s*[[{]/.test(new TextDecoder().decode(bytes.subarray(0, 256)))) return file;
+  let [end, quoted] = [0, false];
+  bytes.forEach((byte, position) => {
+    if (byte === 0x22) quoted = !quoted;
+    else if (byte === 0x0a && !quoted) end = position + 1;
+  });
+  return end ? new File([bytes.subarray(0, end)], file.name) : file;
+}
+
+/** The server's preview, with `partial` set where it saw only the beginning of the file. */
+export async function fetchPreview({ file, groupsTable, options }, request) {
+  const head = await headOf(file);
+  const partial = head !== file;
+  const body = multipart(head, partial ? null : groupsTable);
+  return { ...(await upload("datasets/preview", body, { params: options, ...request })), partial };
+}
+
+export function readAsFacts(readAs) {
+  return [
+    ["Format", [readAs.format, readAs.compression].filter(Boolean).join(", ")],
+    ["Sheet", readAs.sheet],
+    ["Encoding", readAs.encoding],
+    ["Separator", SEPARATORS[readAs.separator] ?? readAs.separator],
+    ["Decimal mark", readAs.decimal],
+  ];
+}
+
+function pagedTable(preview, draft, chooseRole) {
+  const total = preview.columns.length;
+  const holder = h("div");
+  const draw = () => fill(holder, previewTable(preview, [draft.firstColumn, draft.firstColumn + COLUMNS_AT_ONCE], chooseRole));
+  if (draft.firstColumn >= total) draft.firstColumn = 0;
+  draw();
+  if (total <= COLUMNS_AT_ONCE) return holder;
+  const starts = Array.from({ length: Math.ceil(total / COLUMNS_AT_ONCE) }, (_, page) => page * COLUMNS_AT_ONCE);
+  const pages = starts.map((start) => [start, `${start + 1} to ${Math.min(total, start + COLUMNS_AT_ONCE)} of ${integer(total)}`]);
+  const onchange = ({ target }) => {
+    draft.firstColumn = Number(target.value);
+    draw();
+  };
+  return [holder, h("div.row", field("Columns shown", select(pages, draft.firstColumn, { onchange })))];
+}
+
+export function previewContent(preview, draft, { chooseRole, setOption }) {
+  const { read_as: readAs, problem, partial } = preview;
+  const total = (count) => (partial || count === null ? null : integer(count));
+  const extra = Object.entries(readAs.groups_columns ?? {}).map(([column, role]) => `${column} (${role})`);
+  return [
+    facts([
+      ["Kind", preview.kind],
+      ["Groups", total(preview.n_groups)],
+      ["Observations", total(preview.n_observations)],
+      ...readAsFacts(readAs),
+    ]),
+    problem && errorNotice(problem.detail, remedies(problem, setOption)),
+    warnings(preview.warnings),
+    preview.columns.length > 0 && pagedTable(preview, draft, chooseRole),
+    h(
+      "div.hint",
+      readAs.notes.map((note) => h("p", note)),
+      extra.length > 0 && h("p", `The groups table gives ${extra.join(", ")}.`),
+      partial && h("p", "This large file was previewed from its beginning. All of it is checked on upload."),
+    ),
+  ];
+}
