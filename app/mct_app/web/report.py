@@ -55,7 +55,7 @@ def render_report(
 <body>
 <main id="view"><noscript>Allow JavaScript to see this report.</noscript></main>
 <script type="application/json" id="results">{data}</script>
-<script>{plotly}</script>
+<script type="text/plain" id="plotly">{plotly}</script>
 <script type="module">{script}</script>
 </body>
 </html>

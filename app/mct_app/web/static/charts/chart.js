@@ -6,9 +6,12 @@ import { fill, h } from "../common/dom.js";
 import { errorNotice } from "../common/widgets.js";
 
 const CONFIG = { displayModeBar: false, showTips: false, typesetMath: false, displaylogo: false };
+// Plotly adds a style sheet for geographic maps, which our Content-Security-Policy would refuse
+// with an error in the console, unless an element already has this id.
+const UNUSED_STYLE_SHEET = "9f215cf04c5486422605d13261cb87401f4e7763b6296af81e98efbc0130da53";
 let loading;
 
-/** The report has Plotly inline; the page fetches it when the first chart is near. */
+/** Plotly runs once the first chart is near. The report holds its text; the page fetches it. */
 export function loadPlotly() {
   if (window.Plotly) return Promise.resolve();
   loading ??= new Promise((onload, reject) => {
@@ -16,7 +19,10 @@ export function loadPlotly() {
       loading = undefined;
       reject(new Error("The chart library did not load. Check the server, then reload the page."));
     };
-    document.head.append(h("script", { src: "static/vendor/plotly.min.js", onload, onerror }));
+    const held = document.getElementById("plotly");
+    const script = held ? held.textContent : { src: "static/vendor/plotly.min.js", onload, onerror };
+    document.head.append(h("template", { id: UNUSED_STYLE_SHEET }), h("script", script));
+    if (held) onload();
   });
   return loading;
 }
@@ -32,6 +38,8 @@ export function axis(title, settings = {}) {
     gridcolor: themeColor("line"),
     linecolor: themeColor("edge"),
     zeroline: false,
+    ticks: "",
+    ticklabelstandoff: 3,
     automargin: true,
     fixedrange: true,
     exponentformat: "power",
@@ -92,8 +100,8 @@ class Chart extends HTMLElement {
       // Printing does not wait for promises, so do not yield once the library is here.
       if (!window.Plotly) await loadPlotly();
       if (!this.isConnected || !this.#width) return;
-      const { traces, layout, config, onclick } = this.figure(this.#width);
       const size = { width: this.#width, height: this.clientHeight };
+      const { traces, layout, config, onclick } = this.figure(size.width, size.height);
       await window.Plotly.react(this.#canvas, traces, themed({ ...layout, ...size }), {
         ...CONFIG,
         ...config,
@@ -117,7 +125,7 @@ addEventListener("beforeprint", () => {
   for (const element of document.querySelectorAll("mct-chart")) element.draw();
 });
 
-/** `figure(width)` returns {traces, layout, config?, onclick?}. Without a height, CSS sets it. */
+/** `figure(width, height)` returns {traces, layout, config?, onclick?}. Without a height, CSS sets it. */
 export function chart(description, height, figure) {
   const style = height && { height: `${height}px` };
   const element = h("mct-chart.chart", { role: "figure", "aria-label": description, style });

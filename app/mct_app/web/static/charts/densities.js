@@ -14,7 +14,7 @@ function curve(mixture, feature, range, { name, color, filled }) {
     x,
     y: density(mixture, feature, x),
     mode: "lines",
-    line: { color, width: filled ? 2 : 1.25, dash: filled ? "solid" : "dot", shape: mixture[0].rates ? "hvh" : "linear" },
+    line: { color, width: filled ? 2 : 1.25, dash: filled ? "solid" : "dot", shape: mixture[0].rates ? "hvh" : "linear", simplify: false },
     fill: filled ? "tozeroy" : "none",
     fillcolor: faded(color, 0.2),
     text: `${name}: mean ${decimal(mean, deviation)}, standard deviation ${decimal(deviation)}`,
@@ -70,7 +70,7 @@ function contours({ features, ranges }, mixture, color) {
     z: root.map((row) => row.map((value) => value / peak)),
     contours: { start: 0.16, end: 0.95, size: 0.13 },
     // Each level is painted over the last, so their opacities add up.
-    colorscale: [[0, faded(color, 0)], [0.12, faded(color, 0.11)], [1, faded(color, 0.42)]],
+    colorscale: [[0, faded(color, 0)], [0.12, faded(color, 0.08)], [1, faded(color, 0.4)]],
     line: { width: 0 },
     showscale: false,
     hoverinfo: "skip",
@@ -103,8 +103,8 @@ export function jointChart(plane, { name, color, mixture }, { height, lettered }
   });
 }
 
-/** A group's points and local components; `colors` has one colour for each local component. */
-export function pointsChart(plane, group, colors, height) {
+/** A group's points and local components, one of `colors` each, over a shadow of `cluster`. */
+export function pointsChart(plane, group, cluster, { colors, height }) {
   const points = group.points ?? [];
   const [x, y] = plane.features.map((feature) => points.map((point) => point[feature]));
   const owners = group.observation_components.slice(0, points.length);
@@ -130,6 +130,7 @@ export function pointsChart(plane, group, colors, height) {
       textposition: "top right",
       textfont: { color: themeColor("text"), size: 11 },
     };
-    return { traces: [...outlines, dots, numbers], layout: planeLayout(plane) };
+    const shadow = { ...contours(plane, cluster.components, themeColor("muted")), opacity: 0.2 };
+    return { traces: [shadow, ...outlines, dots, numbers], layout: planeLayout(plane) };
   });
 }

@@ -49,11 +49,10 @@ export function labelsChart(labels) {
     const yaxis = axis("", {
       tickvals: rows.map((_, index) => index),
       ticktext: rows.map(({ name }) => plain(shorten(name, width < 500 ? 12 : 28))),
-      ticklabelstandoff: 6,
+      showgrid: false,
       autorange: "reversed",
     });
-    const xaxis = axis("Cluster", { dtick: roomy ? 1 : 5, tickangle: 0 });
-    const bare = { showgrid: false, ticks: "" };
-    return { traces: [trace], layout: { xaxis: { ...xaxis, ...bare }, yaxis: { ...yaxis, ...bare } } };
+    const xaxis = axis("Cluster", { dtick: roomy ? 1 : 5, tickangle: 0, showgrid: false });
+    return { traces: [trace], layout: { xaxis, yaxis } };
   });
 }

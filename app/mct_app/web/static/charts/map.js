@@ -4,6 +4,8 @@ import { clusterColor, faded, themeColor } from "../common/colors.js";
 import { shorten } from "../common/format.js";
 import { axis, chart, plain } from "./chart.js";
 
+const LABEL_PIXELS = 23;
+
 function median(values) {
   return Float64Array.from(values).sort()[values.length >> 1];
 }
@@ -17,6 +19,22 @@ function byCluster(map) {
   return [...members].sort(([first], [second]) => first - second);
 }
 
+/** Pixel offsets, upward, that keep each cluster's number clear of those before it. */
+function labelShifts(clusters, map, width, height) {
+  const scale = (values, pixels) => pixels / (Math.max(...values) - Math.min(...values) || 1);
+  const [perX, perY] = [scale(map.x, 0.88 * width), scale(map.y, 0.88 * height)];
+  const placed = [];
+  return clusters.map(({ ids, middle }) => {
+    const [x, y] = [middle.x * perX, middle.y * perY];
+    const clear = (shift) => placed.every((other) => Math.max(Math.abs(other.x - x), Math.abs(other.y - y - shift)) > LABEL_PIXELS - 2);
+    // A number could hide the whole of a small cluster.
+    const steps = ids.length < 30 ? [1, -1, 2, -2, 3] : [0, 1, -1, 2, -2];
+    const shift = steps.map((step) => step * LABEL_PIXELS).find(clear) ?? 0;
+    placed.push({ x, y: y + shift });
+    return shift;
+  });
+}
+
 /** `open(id)` is called for the group that is clicked. `focus()` may name one cluster to stress. */
 export function mapChart(map, { open, focus }) {
   const count = map.group.length;
@@ -24,9 +42,9 @@ export function mapChart(map, { open, focus }) {
   const clusters = byCluster(map).map(([cluster, members]) => {
     const [x, y, ids] = [map.x, map.y, map.group].map((column) => members.map((at) => column[at]));
     const text = ids.map((id) => `${plain(shorten(id, 60))}<br>Cluster ${cluster}`);
-    return { cluster, x, y, ids, text };
+    return { cluster, x, y, ids, text, middle: { x: median(x), y: median(y) } };
   });
-  return chart("Map of the groups, coloured by cluster", null, () => {
+  return chart("Map of the groups, coloured by cluster", null, (width, height) => {
     const dimmed = (cluster) => focus() !== null && focus() !== cluster;
     const traces = clusters.map(({ cluster, x, y, ids, text }) => ({
       x, y, text,
@@ -37,10 +55,10 @@ export function mapChart(map, { open, focus }) {
       hoverinfo: "text",
     }));
     // Numbers on the map, so that colour is never the only cue.
-    const annotations = clusters.map(({ cluster, x, y }) => ({
-      x: median(x),
-      y: median(y),
-      yshift: x.length < 30 ? 18 : 0,
+    const shifts = labelShifts(clusters, map, width, height);
+    const annotations = clusters.map(({ cluster, middle }, index) => ({
+      ...middle,
+      yshift: shifts[index],
       text: String(cluster),
       showarrow: false,
       width: 17,

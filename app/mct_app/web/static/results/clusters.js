@@ -10,7 +10,7 @@ import { counted, integer, letter, percent } from "../common/format.js";
 import { meter, panel } from "../common/widgets.js";
 import { clusterName, groupLink } from "./assignments.js";
 import { axisPicker, tellingFeatures } from "./axes.js";
-import { contextTraits, featureTraits, headline, tokenTraits } from "./traits.js";
+import { backgroundTraits, featureTraits, headline, tokenTraits } from "./traits.js";
 
 // Dimming clusters redraws the map, which would lag behind the pointer on more groups than this.
 const MOST_GROUPS_TO_DIM = 5000;
@@ -79,15 +79,15 @@ function card(source, cluster) {
     h(
       "header",
       h("div.row.apart", h("h3", clusterName(cluster.cluster)), listing ? h("a.size", { href }, size) : h("span.size", size)),
-      h("p", headline(cluster, source)),
+      !tokens && h("p", headline(cluster, source)),
     ),
+    apart ? part("What sets it apart", tokens ? tokenTraits(cluster) : featureTraits(cluster, clusters)) : h("div"),
+    part(tokens ? "Its likeliest tokens" : "Its mixture", h("div.mixture", tokens && tokenMixture(cluster))),
     h(
       "div.stack",
-      apart && part("What sets it apart", tokens ? tokenTraits(cluster) : featureTraits(cluster, clusters)),
-      cluster.context && part("Context", contextTraits(cluster.context)),
+      backgroundTraits(cluster, overview.labels),
+      part("Most typical groups", h("div.chips", cluster.exemplars.map((id) => groupLink(source, id, ".chip.clip")))),
     ),
-    part(tokens ? "Its likeliest tokens" : "Its mixture", h("div.mixture", tokens && tokenMixture(cluster))),
-    part("Most typical groups", h("div.chips", cluster.exemplars.map((id) => groupLink(source, id, ".chip.clip")))),
   );
 }
 

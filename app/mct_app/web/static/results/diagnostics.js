@@ -20,7 +20,7 @@ function labelsPanel({ fit, overview }) {
 function selectionPanel({ fit }) {
   return panel(
     "Choosing the number of clusters",
-    "Higher is better. Where the curve is flat, the neighbouring numbers are worth a fit too.",
+    "Higher is better. Where the curve is flat, try the neighbours too.",
     selectionChart(fit.selection),
   );
 }

@@ -52,12 +52,12 @@ function pointComparison(group, cluster, names, params) {
       return [Math.min(low, ...values) - margin, Math.max(high, ...values) + margin];
     });
     const plane = { names, features, ranges };
-    const points = pointsChart(plane, group, destinationColors(group.plan), HEIGHT);
+    const points = pointsChart(plane, group, cluster, { colors: destinationColors(group.plan), height: HEIGHT });
     fill(figures, sides(points, cluster, jointChart(plane, subject, { height: HEIGHT, lettered: true })));
     fill(
       hint,
       shown < total ? `The first ${integer(shown)} of its ${integer(total)} points` : `Its ${counted(total, "point")}`,
-      " and its numbered components, each in the colour of the cluster's component that takes most of it.",
+      " and numbered components, coloured by where the plan sends them. The shadow is the cluster.",
     );
   };
   const initial = names.length === 2 ? [0, 1] : tellingFeatures(cluster, names, 2);
