@@ -5,16 +5,16 @@ import { decimal, letter, percent, shorten } from "../common/format.js";
 import { axis, chart, plain } from "./chart.js";
 import { componentMean, density, ellipse, featureRange, grid, jointDensity, moments } from "./mixture.js";
 
-const CURVE_HEIGHT = 84;
-
 function curve(mixture, feature, range, { name, color, filled }) {
   const x = grid(mixture, range, 160);
   const { mean, deviation } = moments(mixture, feature);
+  // Small counts are drawn as the steps that they are.
+  const shape = mixture[0].rates && x.length < 60 ? "hvh" : "linear";
   return {
     x,
     y: density(mixture, feature, x),
     mode: "lines",
-    line: { color, width: filled ? 2 : 1.25, dash: filled ? "solid" : "dot", shape: mixture[0].rates ? "hvh" : "linear", simplify: false },
+    line: { color, width: filled ? 2 : 1.25, dash: filled ? "solid" : "dot", shape, simplify: false },
     fill: filled ? "tozeroy" : "none",
     fillcolor: faded(color, 0.2),
     text: `${name}: mean ${decimal(mean, deviation)}, standard deviation ${decimal(deviation)}`,
@@ -28,7 +28,7 @@ function curve(mixture, feature, range, { name, color, filled }) {
  */
 export function marginalsChart(names, features, subject, reference) {
   const description = `${subject.name}: density of ${features.map((f) => names[f]).join(", ")}`;
-  const height = features.length === 1 ? 180 : features.length * CURVE_HEIGHT;
+  const height = features.length === 1 ? 190 : 252;
   return chart(description, height, () => {
     const layout = { margin: { l: 8, r: 8, t: 0, b: 0 }, annotations: [] };
     const traces = features.flatMap((feature, row) => {
