@@ -33,7 +33,8 @@ function failureView(error) {
     errorNotice(error.message),
     h(
       "div.row",
-      !missing && h("button.button.primary", { type: "button", onclick: () => show() }, "Try again"),
+      !missing &&
+        h("button.button.primary", { type: "button", onclick: () => show() }, "Try again"),
       h("a.button", { href: "#/" }, "See all data sets and fits"),
     ),
   );
@@ -64,6 +65,9 @@ addEventListener("hashchange", () => show());
 addEventListener("key-needed", () => show(() => keyView(show)));
 // A file that misses the drop zone would otherwise replace the page.
 for (const type of ["dragover", "drop"]) {
-  addEventListener(type, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
+  addEventListener(
+    type,
+    (event) => event.dataTransfer.types.includes("Files") && event.preventDefault(),
+  );
 }
 show();

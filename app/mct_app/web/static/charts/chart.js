@@ -20,7 +20,9 @@ export function loadPlotly() {
       reject(new Error("The chart library did not load. Check the server, then reload the page."));
     };
     const held = document.getElementById("plotly");
-    const script = held ? held.textContent : { src: "static/vendor/plotly.min.js", onload, onerror };
+    const script = held
+      ? held.textContent
+      : { src: "static/vendor/plotly.min.js", onload, onerror };
     document.head.append(h("template", { id: UNUSED_STYLE_SHEET }), h("script", script));
     if (held) onload();
   });
@@ -64,7 +66,11 @@ function themed(layout) {
       font: { family, color: themeColor("text") },
       align: "left",
     },
-    modebar: { bgcolor: "rgba(0,0,0,0)", color: themeColor("muted"), activecolor: themeColor("text") },
+    modebar: {
+      bgcolor: "rgba(0,0,0,0)",
+      color: themeColor("muted"),
+      activecolor: themeColor("text"),
+    },
     ...layout,
   };
 }

@@ -8,7 +8,13 @@ const HEIGHT = 260;
 function line(x, y, hovertemplate) {
   const color = themeColor("accent");
   const mode = x.length > 40 ? "lines" : "lines+markers";
-  return { x, y, mode, line: { color, width: 2 }, hovertemplate: `${hovertemplate}<extra></extra>` };
+  return {
+    x,
+    y,
+    mode,
+    line: { color, width: 2 },
+    hovertemplate: `${hovertemplate}<extra></extra>`,
+  };
 }
 
 function wholeAxis(title, values) {
@@ -30,7 +36,11 @@ export function selectionChart(selection) {
   const chosen = candidates.filter((candidate) => candidate.chosen);
   return chart("The score of each candidate number of clusters", HEIGHT, () => ({
     traces: [
-      line(counts, candidates.map(({ score }) => score), "%{x} clusters: %{y:.4~g}"),
+      line(
+        counts,
+        candidates.map(({ score }) => score),
+        "%{x} clusters: %{y:.4~g}",
+      ),
       {
         x: chosen.map((candidate) => candidate.n_clusters),
         y: chosen.map(({ score }) => score),
@@ -38,7 +48,12 @@ export function selectionChart(selection) {
         text: "chosen",
         textposition: "top center",
         textfont: { color: themeColor("text") },
-        marker: { size: 16, symbol: "circle-open", color: themeColor("accent"), line: { width: 2 } },
+        marker: {
+          size: 16,
+          symbol: "circle-open",
+          color: themeColor("accent"),
+          line: { width: 2 },
+        },
         cliponaxis: false,
         hoverinfo: "skip",
       },

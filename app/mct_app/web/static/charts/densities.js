@@ -3,7 +3,15 @@
 import { componentColor, faded, themeColor } from "../common/colors.js";
 import { decimal, letter, percent, shorten } from "../common/format.js";
 import { axis, chart, plain } from "./chart.js";
-import { componentMean, density, ellipse, featureRange, grid, jointDensity, moments } from "./mixture.js";
+import {
+  componentMean,
+  density,
+  ellipse,
+  featureRange,
+  grid,
+  jointDensity,
+  moments,
+} from "./mixture.js";
 
 function curve(mixture, feature, range, { name, color, filled }) {
   const x = grid(mixture, range, 160);
@@ -14,7 +22,13 @@ function curve(mixture, feature, range, { name, color, filled }) {
     x,
     y: density(mixture, feature, x),
     mode: "lines",
-    line: { color, width: filled ? 2 : 1.25, dash: filled ? "solid" : "dot", shape, simplify: false },
+    line: {
+      color,
+      width: filled ? 2 : 1.25,
+      dash: filled ? "solid" : "dot",
+      shape,
+      simplify: false,
+    },
     fill: filled ? "tozeroy" : "none",
     fillcolor: faded(color, 0.2),
     text: `${name}: mean ${decimal(mean, deviation)}, standard deviation ${decimal(deviation)}`,
@@ -35,16 +49,34 @@ export function marginalsChart(names, features, subject, reference) {
       const suffix = row ? row + 1 : "";
       const shown = [{ ...subject, filled: true }];
       if (reference) shown.unshift({ color: themeColor("muted"), ...reference });
-      const range = featureRange(shown.map(({ mixture }) => mixture), feature);
+      const range = featureRange(
+        shown.map(({ mixture }) => mixture),
+        feature,
+      );
       const top = 1 - row / features.length;
       const domain = [top - 1 / features.length + 24 / height, top - 16 / height];
       layout[`xaxis${suffix}`] = axis("", {
-        range, anchor: `y${suffix}`, showgrid: false, showline: true, automargin: false, nticks: 6, tickangle: 0, tickfont: { size: 11 },
+        range,
+        anchor: `y${suffix}`,
+        showgrid: false,
+        showline: true,
+        automargin: false,
+        nticks: 6,
+        tickangle: 0,
+        tickfont: { size: 11 },
       });
       layout[`yaxis${suffix}`] = axis("", { domain, visible: false, rangemode: "tozero" });
       layout.annotations.push({
-        text: plain(shorten(names[feature], 36)), font: { color: themeColor("text") }, showarrow: false,
-        xref: "paper", x: 0, xanchor: "left", yref: "paper", y: top, yanchor: "top", borderpad: 0,
+        text: plain(shorten(names[feature], 36)),
+        font: { color: themeColor("text") },
+        showarrow: false,
+        xref: "paper",
+        x: 0,
+        xanchor: "left",
+        yref: "paper",
+        y: top,
+        yanchor: "top",
+        borderpad: 0,
       });
       const axes = { xaxis: `x${suffix}`, yaxis: `y${suffix}` };
       return shown.map((each) => ({ ...curve(each.mixture, feature, range, each), ...axes }));
@@ -55,7 +87,12 @@ export function marginalsChart(names, features, subject, reference) {
 
 function planeLayout({ names, features, ranges }) {
   const [xaxis, yaxis] = features.map((feature, index) =>
-    axis(shorten(names[feature], 30), { range: ranges[index], nticks: 6, showline: true, showgrid: false }),
+    axis(shorten(names[feature], 30), {
+      range: ranges[index],
+      nticks: 6,
+      showline: true,
+      showgrid: false,
+    }),
   );
   return { xaxis, yaxis };
 }
@@ -66,11 +103,17 @@ function contours({ features, ranges }, mixture, color) {
   const root = jointDensity(mixture, features, x, y).map((row) => row.map(Math.sqrt));
   const peak = Math.max(...root.flat()) || 1;
   return {
-    type: "contour", x, y,
+    type: "contour",
+    x,
+    y,
     z: root.map((row) => row.map((value) => value / peak)),
     contours: { start: 0.16, end: 0.95, size: 0.13 },
     // Each level is painted over the last, so their opacities add up.
-    colorscale: [[0, faded(color, 0)], [0.12, faded(color, 0.08)], [1, faded(color, 0.4)]],
+    colorscale: [
+      [0, faded(color, 0)],
+      [0.12, faded(color, 0.08)],
+      [1, faded(color, 0.4)],
+    ],
     line: { width: 0 },
     showscale: false,
     hoverinfo: "skip",
@@ -96,9 +139,24 @@ export function jointChart(plane, { name, color, mixture }, { height, lettered }
   return chart(`${name}: density over ${x} and ${y}`, height, () => {
     const line = { color: themeColor("surface"), width: 1.5 };
     const marks = lettered
-      ? { mode: "markers+text", textfont: { color: "#10131a", weight: 600 }, marker: { line, size: 22, color: mixture.map((_, index) => componentColor(index)) } }
-      : { mode: "markers", marker: { line, size: mixture.map(({ weight }) => 5 + 9 * Math.sqrt(weight)), color, opacity: 1 } };
-    const traces = [contours(plane, mixture, color), { ...centres(plane, mixture, letter), ...marks }];
+      ? {
+          mode: "markers+text",
+          textfont: { color: "#10131a", weight: 600 },
+          marker: { line, size: 22, color: mixture.map((_, index) => componentColor(index)) },
+        }
+      : {
+          mode: "markers",
+          marker: {
+            line,
+            size: mixture.map(({ weight }) => 5 + 9 * Math.sqrt(weight)),
+            color,
+            opacity: 1,
+          },
+        };
+    const traces = [
+      contours(plane, mixture, color),
+      { ...centres(plane, mixture, letter), ...marks },
+    ];
     return { traces, layout: planeLayout(plane) };
   });
 }
@@ -119,8 +177,14 @@ export function pointsChart(plane, group, cluster, { colors, height }) {
     }));
     const many = points.length > 300;
     const dots = {
-      x, y, mode: "markers",
-      marker: { size: many ? 4 : 6, opacity: many ? 0.5 : 0.8, color: owners.map((owner) => colors[owner]) },
+      x,
+      y,
+      mode: "markers",
+      marker: {
+        size: many ? 4 : 6,
+        opacity: many ? 0.5 : 0.8,
+        color: owners.map((owner) => colors[owner]),
+      },
       text: owners.map((owner) => `In component ${owner + 1}`),
       hoverinfo: "x+y+text",
     };

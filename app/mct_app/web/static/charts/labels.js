@@ -34,7 +34,10 @@ export function labelsChart(labels) {
       z: rows.map((row) => row.counts.map((count) => count / sum(row.counts))),
       zmin: 0,
       zmax: 1,
-      colorscale: [[0, faded(accent, 0.05)], [1, faded(accent, 0.6)]],
+      colorscale: [
+        [0, faded(accent, 0.05)],
+        [1, faded(accent, 0.6)],
+      ],
       showscale: false,
       xgap: 2,
       ygap: 2,
@@ -42,7 +45,10 @@ export function labelsChart(labels) {
       texttemplate: "%{text}",
       textfont: { color: themeColor("text"), size: 12 },
       hovertext: rows.map(({ name, counts }) =>
-        counts.map((count, cluster) => `${plain(shorten(name, 60))}<br>${counted(count, "group")} in cluster ${cluster}`),
+        counts.map(
+          (count, cluster) =>
+            `${plain(shorten(name, 60))}<br>${counted(count, "group")} in cluster ${cluster}`,
+        ),
       ),
       hoverinfo: "text",
     };

@@ -26,7 +26,11 @@ function labelShifts(clusters, map, width, height) {
   const placed = [];
   return clusters.map(({ ids, middle }) => {
     const [x, y] = [middle.x * perX, middle.y * perY];
-    const clear = (shift) => placed.every((other) => Math.max(Math.abs(other.x - x), Math.abs(other.y - y - shift)) > LABEL_PIXELS - 2);
+    const clear = (shift) =>
+      placed.every(
+        (other) =>
+          Math.max(Math.abs(other.x - x), Math.abs(other.y - y - shift)) > LABEL_PIXELS - 2,
+      );
     // A number could hide the whole of a small cluster.
     const steps = ids.length < 30 ? [1, -1, 2, -2, 3] : [0, 1, -1, 2, -2];
     const shift = steps.map((step) => step * LABEL_PIXELS).find(clear) ?? 0;
@@ -47,7 +51,9 @@ export function mapChart(map, { open, focus }) {
   return chart("Map of the groups, coloured by cluster", null, (width, height) => {
     const dimmed = (cluster) => focus() !== null && focus() !== cluster;
     const traces = clusters.map(({ cluster, x, y, ids, text }) => ({
-      x, y, text,
+      x,
+      y,
+      text,
       customdata: ids,
       mode: "markers",
       marker: { size, color: faded(clusterColor(cluster), count > 5000 ? 0.55 : 0.8) },

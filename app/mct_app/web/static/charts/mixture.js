@@ -67,7 +67,10 @@ function logFactorial(n) {
 
 /** Widened to at least half a grid step, so that a sharp peak cannot fall between two values. */
 function visibleVariance(component, feature, values) {
-  return Math.max(componentCovariance(component, feature, feature), (values[1] - values[0]) ** 2 / 4);
+  return Math.max(
+    componentCovariance(component, feature, feature),
+    (values[1] - values[0]) ** 2 / 4,
+  );
 }
 
 function componentDensity(component, feature, values) {
@@ -98,7 +101,9 @@ export function jointDensity(mixture, [x, y], xs, ys) {
       variances: [componentCovariance(component, x, x) - slope * covariance],
     });
     componentDensity(component, y, ys).forEach((alongY, row) => {
-      const alongX = slope ? componentDensity(givenY(ys[row]), 0, xs) : componentDensity(component, x, xs);
+      const alongX = slope
+        ? componentDensity(givenY(ys[row]), 0, xs)
+        : componentDensity(component, x, xs);
       alongX.forEach((value, column) => (total[row][column] += component.weight * alongY * value));
     });
   }

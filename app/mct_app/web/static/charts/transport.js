@@ -19,7 +19,10 @@ export function transportChart(plan, local, global) {
   const height = Math.min(720, Math.max(120, 40 + 22 * Math.max(local.length, global.length)));
   return chart("Transport plan from the group's components to the cluster's", height, (width) => {
     const label = (name, { top_tokens: tokens }) => {
-      const words = (tokens ?? []).slice(0, 4).map(({ token }) => token).join(", ");
+      const words = (tokens ?? [])
+        .slice(0, 4)
+        .map(({ token }) => token)
+        .join(", ");
       return plain(words ? `${name}: ${shorten(words, Math.floor(width / 19))}` : name);
     };
     const trace = {
@@ -46,7 +49,9 @@ export function transportChart(plan, local, global) {
         target: flows.map(({ to }) => local.length + to),
         value: flows.map(({ share }) => share),
         color: flows.map(({ to }) => faded(componentColor(to), 0.3)),
-        customdata: flows.map(({ from, to, share }) => plain(`${from + 1} → ${letter(to)}: ${percent(share)} of the group`)),
+        customdata: flows.map(({ from, to, share }) =>
+          plain(`${from + 1} → ${letter(to)}: ${percent(share)} of the group`),
+        ),
         hovertemplate: "%{customdata}<extra></extra>",
       },
     };

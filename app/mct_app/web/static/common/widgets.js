@@ -35,8 +35,14 @@ export function facts(pairs) {
 
 /** `columns` are [heading, item => cell, class?]. */
 export function table(name, columns, items) {
-  const headings = columns.map(([heading, , kind]) => h("th", { scope: "col", class: kind }, heading));
-  const row = (item) => h("tr", columns.map(([, cell, kind]) => h("td", { class: kind }, cell(item))));
+  const headings = columns.map(([heading, , kind]) =>
+    h("th", { scope: "col", class: kind }, heading),
+  );
+  const row = (item) =>
+    h(
+      "tr",
+      columns.map(([, cell, kind]) => h("td", { class: kind }, cell(item))),
+    );
   return h(
     "div.scroll",
     { role: "region", "aria-label": name, tabindex: 0 },
@@ -50,9 +56,16 @@ export function meter(share, color) {
 }
 
 export function warnings(messages) {
-  return h("div.stack.tight", (messages ?? []).map((message) => h("p.notice.warning", message)));
+  return h(
+    "div.stack.tight",
+    (messages ?? []).map((message) => h("p.notice.warning", message)),
+  );
 }
 
 export function errorNotice(...content) {
-  return h("div.notice.error.stack.tight", { role: "alert" }, content.map((part) => part && h("div", part)));
+  return h(
+    "div.notice.error.stack.tight",
+    { role: "alert" },
+    content.map((part) => part && h("div", part)),
+  );
 }

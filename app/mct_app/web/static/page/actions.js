@@ -33,5 +33,12 @@ export function actionButton(classes, text, outlet, work) {
 /** An upload's progress listener, which draws into `outlet`. */
 export function uploadProgress(outlet, afterwards) {
   return (share) =>
-    fill(outlet, h("div.stack.tight", h("p.hint", share < 1 ? `Uploading, ${percent(share)}` : afterwards), meter(share)));
+    fill(
+      outlet,
+      h(
+        "div.stack.tight",
+        h("p.hint", share < 1 ? `Uploading, ${percent(share)}` : afterwards),
+        meter(share),
+      ),
+    );
 }

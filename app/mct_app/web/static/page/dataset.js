@@ -19,13 +19,19 @@ function roleFacts({ columns, groups_columns: extra }) {
   }
   return [...byRole].map(([role, names]) => [
     `Read as ${role.replace("_", " ")}`,
-    names.slice(0, MOST_NAMES).join(", ") + (names.length > MOST_NAMES ? ` and ${integer(names.length - MOST_NAMES)} more` : ""),
+    names.slice(0, MOST_NAMES).join(", ") +
+      (names.length > MOST_NAMES ? ` and ${integer(names.length - MOST_NAMES)} more` : ""),
   ]);
 }
 
 export async function datasetView(id) {
   const dataset = await get(`datasets/${id}`);
-  const fits = await growingList("fits", { dataset_id: id, limit: 20 }, "None yet. Press “Find clusters” above.", fitsTable);
+  const fits = await growingList(
+    "fits",
+    { dataset_id: id, limit: 20 },
+    "None yet. Press “Find clusters” above.",
+    fitsTable,
+  );
   const outlet = h("div");
   const form = fitForm({ dataset: () => dataset });
   form.adaptTo(dataset.kind);
@@ -38,7 +44,9 @@ export async function datasetView(id) {
     ["Kind", dataset.kind],
     ["Groups", integer(dataset.n_groups)],
     ["Observations", integer(dataset.n_observations)],
-    dataset.kind === "points" ? ["Features", integer(dataset.features.length)] : ["Distinct tokens", integer(dataset.vocabulary_size)],
+    dataset.kind === "points"
+      ? ["Features", integer(dataset.features.length)]
+      : ["Distinct tokens", integer(dataset.vocabulary_size)],
     ["Labels", dataset.has_labels ? "yes" : "no"],
     ["Added", when(dataset.created_at)],
   ]);
@@ -50,6 +58,11 @@ export async function datasetView(id) {
     warnings(dataset.warnings),
     panel("New fit", "The defaults suit most data.", form.element),
     panel("Fits", null, fits),
-    panel("How it was read", null, facts(readAsFacts(dataset.read_as)), facts(roleFacts(dataset.read_as))),
+    panel(
+      "How it was read",
+      null,
+      facts(readAsFacts(dataset.read_as)),
+      facts(roleFacts(dataset.read_as)),
+    ),
   );
 }

@@ -33,7 +33,14 @@ export function dropZone(title, choose) {
         const { files, items } = event.dataTransfer;
         const folder = items[0]?.webkitGetAsEntry?.()?.isDirectory;
         if (files.length === 1 && !folder) choose(files[0]);
-        else fill(hint, h("span.notice.warning", "Drop one file. If each group has its own file, zip them and drop the zip."));
+        else
+          fill(
+            hint,
+            h(
+              "span.notice.warning",
+              "Drop one file. If each group has its own file, zip them and drop the zip.",
+            ),
+          );
       },
     },
     fileInput("Choose a file", choose),

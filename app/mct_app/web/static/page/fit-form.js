@@ -25,8 +25,12 @@ const NUMBERS = [
 ];
 
 function settings(form) {
-  const given = [...form.elements].filter(({ name, value, disabled }) => name && value && !disabled);
-  return Object.fromEntries(given.map(({ name, type, value }) => [name, type === "number" ? Number(value) : value]));
+  const given = [...form.elements].filter(
+    ({ name, value, disabled }) => name && value && !disabled,
+  );
+  return Object.fromEntries(
+    given.map(({ name, type, value }) => [name, type === "number" ? Number(value) : value]),
+  );
 }
 
 /**
@@ -36,11 +40,26 @@ function settings(form) {
 export function fitForm({ dataset, first, remedy }) {
   const outlet = h("div");
   const start = h("button.button.primary", "Find clusters");
-  const family = select([["", "measurements (Gaussian)"], ["poisson", "counts (Poisson)"]], "", { name: "family" });
+  const family = select(
+    [
+      ["", "measurements (Gaussian)"],
+      ["poisson", "counts (Poisson)"],
+    ],
+    "",
+    { name: "family" },
+  );
   const shapes = ["isotropic", "diagonal", "full"].map((shape) => [shape, shape]);
   const covariance = select([["", "automatic"], ...shapes], "", { name: "covariance" });
-  const preset = select([["default", "default"], ["paper", "paper"]], "default", { name: "preset" });
-  const number = (name, limits) => h("input", { type: "number", name, placeholder: "automatic", ...limits });
+  const preset = select(
+    [
+      ["default", "default"],
+      ["paper", "paper"],
+    ],
+    "default",
+    { name: "preset" },
+  );
+  const number = (name, limits) =>
+    h("input", { type: "number", name, placeholder: "automatic", ...limits });
   const offer = (control, offered) => (control.disabled = control.parentElement.hidden = !offered);
   const onsubmit = (event) => {
     event.preventDefault();
@@ -67,7 +86,13 @@ export function fitForm({ dataset, first, remedy }) {
   const element = h(
     "form.stack",
     { onsubmit },
-    h("div.row.base.launch", first, field("Number of clusters", number("n_clusters", WHOLE)), field("The features are", family), start),
+    h(
+      "div.row.base.launch",
+      first,
+      field("Number of clusters", number("n_clusters", WHOLE)),
+      field("The features are", family),
+      start,
+    ),
     outlet,
     more,
   );

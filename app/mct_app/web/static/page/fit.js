@@ -23,7 +23,10 @@ let kept = null;
 
 async function resultsOf(fit) {
   if (kept?.id !== fit.id) {
-    const [{ clusters }, overview] = await Promise.all([get(`fits/${fit.id}/clusters`), get(`fits/${fit.id}/overview`)]);
+    const [{ clusters }, overview] = await Promise.all([
+      get(`fits/${fit.id}/clusters`),
+      get(`fits/${fit.id}/overview`),
+    ]);
     kept = { id: fit.id, results: { clusters, overview } };
   }
   return kept.results;
@@ -39,8 +42,12 @@ function actions(fit, name, outlet) {
   const csv = { headers: { Accept: "text/csv" } };
   return h(
     "div.row",
-    actionButton("", "Download CSV", outlet, () => download(`${name}-assignments.csv`, `fits/${fit.id}/assignments`, csv)),
-    actionButton("", "Download model", outlet, () => download(`${name}.mct`, `fits/${fit.id}/model`)),
+    actionButton("", "Download CSV", outlet, () =>
+      download(`${name}-assignments.csv`, `fits/${fit.id}/assignments`, csv),
+    ),
+    actionButton("", "Download model", outlet, () =>
+      download(`${name}.mct`, `fits/${fit.id}/model`),
+    ),
     deleteFitButton(fit, outlet),
   );
 }

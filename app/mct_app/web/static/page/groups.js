@@ -31,18 +31,37 @@ export async function groupsView(source, params) {
     const later = Object.keys(query).some((name) => name !== "cluster");
     const link = (text, target) => h("a.button", { href: source.href("groups", target) }, text);
     list.replaceChildren(
-      page.items.length ? assignmentsTable("Assignments", page.items, source) : h("p.empty", "No groups here. Choose another cluster."),
-      h("div.row", later && link("First page", { cluster: query.cluster }), page.next && link("Next page", { ...nextQuery(page), limit: null })),
+      page.items.length
+        ? assignmentsTable("Assignments", page.items, source)
+        : h("p.empty", "No groups here. Choose another cluster."),
+      h(
+        "div.row",
+        later && link("First page", { cluster: query.cluster }),
+        page.next && link("Next page", { ...nextQuery(page), limit: null }),
+      ),
     );
   }
 
-  const sizes = source.clusters.map(({ cluster, size }) => [cluster, `Cluster ${cluster}, ${counted(size, "group")}`]);
+  const sizes = source.clusters.map(({ cluster, size }) => [
+    cluster,
+    `Cluster ${cluster}, ${counted(size, "group")}`,
+  ]);
   const onchange = ({ target }) => {
     const query = { cluster: target.value || null };
     remember({ ...Object.fromEntries([...params.keys()].map((name) => [name, null])), ...query });
     attempt(outlet, () => show(query));
   };
-  const filter = select([["", `All ${counted(source.overview.n_groups, "group")}`], ...sizes], params.get("cluster"), { onchange });
+  const filter = select(
+    [["", `All ${counted(source.overview.n_groups, "group")}`], ...sizes],
+    params.get("cluster"),
+    { onchange },
+  );
   await show(Object.fromEntries(params));
-  return h("section.panel.stack", h("h2.unseen", "Groups"), h("div.row.apart.base", field("Show", filter), finder(source)), outlet, list);
+  return h(
+    "section.panel.stack",
+    h("h2.unseen", "Groups"),
+    h("div.row.apart.base", field("Show", filter), finder(source)),
+    outlet,
+    list,
+  );
 }

@@ -8,9 +8,17 @@ import { datasetsTable, fitsTable, growingList } from "./lists.js";
 import { startWith } from "./upload.js";
 
 const SHAPES = [
-  ["Points", "measurements, many rows a group", "patient,cd15,cd45\np1,0.64,0.42\np1,0.31,0.77\np2,0.58,0.40"],
+  [
+    "Points",
+    "measurements, many rows a group",
+    "patient,cd15,cd45\np1,0.64,0.42\np1,0.31,0.77\np2,0.58,0.40",
+  ],
   ["Tokens", "words, tags or species", "recipe,token,count\nr1,basil,2\nr1,tomato,5\nr2,ginger,1"],
-  ["Text", "split into words for you", "review,text\na,Quiet and clean\nb,Lost my booking\nc,Clean rooms"],
+  [
+    "Text",
+    "split into words for you",
+    "review,text\na,Quiet and clean\nb,Lost my booking\nc,Clean rooms",
+  ],
 ];
 
 function introduction() {
@@ -19,8 +27,16 @@ function introduction() {
     h(
       "div.stack",
       h("h1", "Find the clusters among your groups"),
-      h("p.muted", "Patients by their cells, documents by their words, days by their hours. Bring a table with a row for each observation, and a column that names its group."),
-      h("div.shapes", SHAPES.map(([name, hint, sample]) => h("figure", h("pre", sample), h("figcaption.hint", h("strong", name), `: ${hint}`)))),
+      h(
+        "p.muted",
+        "Patients by their cells, documents by their words, days by their hours. Bring a table with a row for each observation, and a column that names its group.",
+      ),
+      h(
+        "div.shapes",
+        SHAPES.map(([name, hint, sample]) =>
+          h("figure", h("pre", sample), h("figcaption.hint", h("strong", name), `: ${hint}`)),
+        ),
+      ),
     ),
     dropZone("Drop your file here", startWith),
   );
@@ -34,10 +50,26 @@ export async function homeView() {
   };
   const drawFits = async (fits) => {
     const missing = new Set(fits.map((fit) => fit.dataset_id).filter((id) => !datasets.has(id)));
-    await Promise.all([...missing].map(async (id) => datasets.set(id, await get(`datasets/${id}`))));
+    await Promise.all(
+      [...missing].map(async (id) => datasets.set(id, await get(`datasets/${id}`))),
+    );
     return fitsTable(fits, datasets);
   };
-  const datasetList = await growingList("datasets", { limit: 10 }, "None yet. Drop a file above, or start the server with --demo for examples.", drawDatasets);
-  const fitList = await growingList("fits", { limit: 10 }, "None yet. A fit finds the clusters in a data set.", drawFits);
-  return h("div.stack", introduction(), h("div.columns", panel("Fits", null, fitList), panel("Data sets", null, datasetList)));
+  const datasetList = await growingList(
+    "datasets",
+    { limit: 10 },
+    "None yet. Drop a file above, or start the server with --demo for examples.",
+    drawDatasets,
+  );
+  const fitList = await growingList(
+    "fits",
+    { limit: 10 },
+    "None yet. A fit finds the clusters in a data set.",
+    drawFits,
+  );
+  return h(
+    "div.stack",
+    introduction(),
+    h("div.columns", panel("Fits", null, fitList), panel("Data sets", null, datasetList)),
+  );
 }

@@ -26,7 +26,11 @@ export function keyView(retry) {
     { onsubmit },
     h("h1", "This server needs a key"),
     refused && errorNotice("The server did not accept that key. Check it and try again."),
-    field("API key", input, "Ask whoever runs the server for one of its MCT_API_KEYS. It is kept until you close this tab."),
+    field(
+      "API key",
+      input,
+      "Ask whoever runs the server for one of its MCT_API_KEYS. It is kept until you close this tab.",
+    ),
     h("div", h("button.button.primary", "Continue")),
   );
 }

@@ -16,7 +16,11 @@ export function datasetLink(dataset) {
 }
 
 export function crumbs(dataset) {
-  return h("p.crumbs.clip", h("a", { href: "#/" }, "Data sets"), dataset && [" / ", datasetLink(dataset)]);
+  return h(
+    "p.crumbs.clip",
+    h("a", { href: "#/" }, "Data sets"),
+    dataset && [" / ", datasetLink(dataset)],
+  );
 }
 
 export function statusBadge(status) {
@@ -58,7 +62,8 @@ export function datasetsTable(datasets) {
 /** With `datasets` (by id), each fit is named after its data set; without, its settings show. */
 export function fitsTable(fits, datasets) {
   const title = ({ params, dataset_id: id }) => {
-    const clusters = params.n_clusters === "auto" ? "Automatic clusters" : counted(params.n_clusters, "cluster");
+    const clusters =
+      params.n_clusters === "auto" ? "Automatic clusters" : counted(params.n_clusters, "cluster");
     return datasets ? `${clusters} in ${datasetName(datasets.get(id))}` : clusters;
   };
   const columns = [

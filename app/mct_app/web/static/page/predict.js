@@ -41,13 +41,19 @@ function predictions(source, file, answer, save) {
     warnings(answer.warnings),
     tally(source, items),
     assignmentsTable("Predictions", items.slice(0, ROWS_SHOWN), null),
-    items.length > ROWS_SHOWN && h("p.hint", `These are the first ${ROWS_SHOWN}. The download has them all.`),
+    items.length > ROWS_SHOWN &&
+      h("p.hint", `These are the first ${ROWS_SHOWN}. The download has them all.`),
   );
 }
 
 export function predictView(source) {
   const path = `fits/${source.fit.id}/predictions`;
-  const [outlet, result, optionsHolder, groupsName] = [h("div"), h("div"), h("div"), h("span.hint")];
+  const [outlet, result, optionsHolder, groupsName] = [
+    h("div"),
+    h("div"),
+    h("div"),
+    h("span.hint"),
+  ];
   const chosen = { file: null, groupsTable: null, options: {} };
   let request = null;
 
@@ -59,12 +65,20 @@ export function predictView(source) {
     request = new AbortController();
     fill(result);
     const body = multipart(file, groupsTable);
-    const save = () => download("predictions.csv", path, { method: "POST", body, params, headers: { Accept: "text/csv" } });
+    const save = () =>
+      download("predictions.csv", path, {
+        method: "POST",
+        body,
+        params,
+        headers: { Accept: "text/csv" },
+      });
     const work = async () => {
       const onprogress = uploadProgress(outlet, "Assigning…");
       const answer = await upload(path, body, { params, signal: request.signal, onprogress });
       fill(outlet);
-      fill(result, predictions(source, file, answer, save)).querySelector("h2").focus();
+      fill(result, predictions(source, file, answer, save))
+        .querySelector("h2")
+        .focus();
     };
     attempt(outlet, work, (error) => remedies(error.problem, setOption));
   }
@@ -92,7 +106,12 @@ export function predictView(source) {
       "Assign new groups",
       "The file needs the columns that were fitted, in any order. The clusters do not change, and nothing is stored.",
       dropZone("Drop a file of new groups here", (file) => predict({ file })),
-      hasContext && h("div.row", fileButton("Add a groups table", (groupsTable) => predict({ groupsTable })), groupsName),
+      hasContext &&
+        h(
+          "div.row",
+          fileButton("Add a groups table", (groupsTable) => predict({ groupsTable })),
+          groupsName,
+        ),
       outlet,
       h("details", h("summary", "Reading options"), optionsHolder),
     ),

@@ -17,7 +17,8 @@ async function headOf(file) {
   if (file.size < LARGE_BYTES) return file;
   const bytes = new Uint8Array(await file.slice(0, HEAD_BYTES).arrayBuffer());
   // Archives, workbooks, Parquet and UTF-16 hold zero bytes; neither they nor JSON can be cut.
-  if (bytes.includes(0) || /^\s*[[{]/.test(new TextDecoder().decode(bytes.subarray(0, 256)))) return file;
+  if (bytes.includes(0) || /^\s*[[{]/.test(new TextDecoder().decode(bytes.subarray(0, 256))))
+    return file;
   let [end, quoted] = [0, false];
   bytes.forEach((byte, position) => {
     if (byte === 0x22) quoted = !quoted;
@@ -47,23 +48,38 @@ export function readAsFacts(readAs) {
 function pagedTable(preview, draft, chooseRole) {
   const total = preview.columns.length;
   const holder = h("div");
-  const draw = () => fill(holder, previewTable(preview, [draft.firstColumn, draft.firstColumn + COLUMNS_AT_ONCE], chooseRole));
+  const draw = () =>
+    fill(
+      holder,
+      previewTable(preview, [draft.firstColumn, draft.firstColumn + COLUMNS_AT_ONCE], chooseRole),
+    );
   if (draft.firstColumn >= total) draft.firstColumn = 0;
   draw();
   if (total <= COLUMNS_AT_ONCE) return holder;
-  const starts = Array.from({ length: Math.ceil(total / COLUMNS_AT_ONCE) }, (_, page) => page * COLUMNS_AT_ONCE);
-  const pages = starts.map((start) => [start, `${start + 1} to ${Math.min(total, start + COLUMNS_AT_ONCE)} of ${integer(total)}`]);
+  const starts = Array.from(
+    { length: Math.ceil(total / COLUMNS_AT_ONCE) },
+    (_, page) => page * COLUMNS_AT_ONCE,
+  );
+  const pages = starts.map((start) => [
+    start,
+    `${start + 1} to ${Math.min(total, start + COLUMNS_AT_ONCE)} of ${integer(total)}`,
+  ]);
   const onchange = ({ target }) => {
     draft.firstColumn = Number(target.value);
     draw();
   };
-  return [holder, h("div.row", field("Columns shown", select(pages, draft.firstColumn, { onchange })))];
+  return [
+    holder,
+    h("div.row", field("Columns shown", select(pages, draft.firstColumn, { onchange }))),
+  ];
 }
 
 export function previewContent(preview, draft, { chooseRole, setOption }) {
   const { read_as: readAs, problem, partial } = preview;
   const total = (count) => (partial || count === null ? null : integer(count));
-  const extra = Object.entries(readAs.groups_columns ?? {}).map(([column, role]) => `${column} (${role})`);
+  const extra = Object.entries(readAs.groups_columns ?? {}).map(
+    ([column, role]) => `${column} (${role})`,
+  );
   return [
     facts([
       ["Kind", preview.kind],
@@ -78,7 +94,8 @@ export function previewContent(preview, draft, { chooseRole, setOption }) {
       "div.hint",
       readAs.notes.map((note) => h("p", note)),
       extra.length > 0 && h("p", `The groups table gives ${extra.join(", ")}.`),
-      partial && h("p", "This large file was previewed from its beginning. All of it is checked on upload."),
+      partial &&
+        h("p", "This large file was previewed from its beginning. All of it is checked on upload."),
     ),
   ];
 }

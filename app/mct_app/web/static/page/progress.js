@@ -43,9 +43,15 @@ export function progressView(fit, dataset, { signal, reload }) {
     if (badge.textContent !== status) fill(badge, statusBadge(status));
     bar.value = progress?.fraction ?? 0;
     fill(share, percent(bar.value), attempts > 1 && `, attempt ${attempts}`);
-    fill(message, status === "queued" ? QUEUED : capitalised(progress?.message || progress?.stage || "starting"));
+    fill(
+      message,
+      status === "queued"
+        ? QUEUED
+        : capitalised(progress?.message || progress?.stage || "starting"),
+    );
   };
-  const interrupted = () => fill(message, "Lost touch with the server; trying again. The fit is not lost.");
+  const interrupted = () =>
+    fill(message, "Lost touch with the server; trying again. The fit is not lost.");
   update(fit);
   follow(fit.id, signal, { update, interrupted }).then(() => signal.aborted || reload());
   // Fetched now so that the results need not wait for it; a chart reports any failure.
@@ -54,7 +60,14 @@ export function progressView(fit, dataset, { signal, reload }) {
   return h(
     "div.stack.narrow",
     h("header", crumbs(dataset), h("h1", `Finding clusters in ${datasetName(dataset)}`)),
-    h("section.panel.stack", h("div.row.apart", badge, share), bar, message, outlet, h("div.row.apart", h("p.hint", "The fit goes on if you leave this page."), cancel)),
+    h(
+      "section.panel.stack",
+      h("div.row.apart", badge, share),
+      bar,
+      message,
+      outlet,
+      h("div.row.apart", h("p.hint", "The fit goes on if you leave this page."), cancel),
+    ),
   );
 }
 
@@ -74,9 +87,15 @@ export function endedView(fit, dataset) {
     h("header", crumbs(dataset), h("h1", failed ? "The fit failed" : "The fit was cancelled")),
     h(
       "section.panel.stack",
-      failed ? errorNotice(fit.error) : h("p", "It stopped before it had any clusters. The data set is still there."),
+      failed
+        ? errorNotice(fit.error)
+        : h("p", "It stopped before it had any clusters. The data set is still there."),
       outlet,
-      h("div.row", h("a.button.primary", { href: address(["datasets", dataset.id]) }, "Start a new fit"), deleteFitButton(fit, outlet)),
+      h(
+        "div.row",
+        h("a.button.primary", { href: address(["datasets", dataset.id]) }, "Start a new fit"),
+        deleteFitButton(fit, outlet),
+      ),
     ),
   );
 }

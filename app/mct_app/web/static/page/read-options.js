@@ -15,28 +15,48 @@ const MENUS = {
 const TEXTS = { encoding: "Encoding", header_row: "Header row (0 for none)", sheet: "Sheet" };
 
 /** `change(name, value)` gets undefined for "find it from the file". `texts` adds text fields. */
-export function readOptionsForm(options, change, { texts = {}, switches = Object.keys(SWITCHES) } = {}) {
+export function readOptionsForm(
+  options,
+  change,
+  { texts = {}, switches = Object.keys(SWITCHES) } = {},
+) {
   const named = (name) => ({
     id: `option-${name}`,
-    onchange: ({ target }) => change(name, (target.type === "checkbox" ? target.checked : target.value) || undefined),
+    onchange: ({ target }) =>
+      change(name, (target.type === "checkbox" ? target.checked : target.value) || undefined),
   });
   const menus = Object.entries(MENUS).map(([name, [label, values]]) =>
-    field(label, select([["", "automatic"], ...values.map((value) => [value, value])], options[name], named(name))),
+    field(
+      label,
+      select(
+        [["", "automatic"], ...values.map((value) => [value, value])],
+        options[name],
+        named(name),
+      ),
+    ),
   );
   const inputs = Object.entries({ ...texts, ...TEXTS }).map(([name, label]) =>
     field(label, h("input", { ...named(name), value: options[name], placeholder: "automatic" })),
   );
   const boxes = switches.map((name) =>
-    h("label.check", h("input", { ...named(name), type: "checkbox", checked: Boolean(options[name]) }), SWITCHES[name]),
+    h(
+      "label.check",
+      h("input", { ...named(name), type: "checkbox", checked: Boolean(options[name]) }),
+      SWITCHES[name],
+    ),
   );
   return h("div.stack", h("div.fields", menus, inputs), h("div.stack.tight", boxes));
 }
 
 /** Buttons that set the option which a refusal names. */
 export function remedies({ option, candidates = [] } = {}, change) {
-  const button = (text, value) => h("button.button", { type: "button", onclick: () => change(option, value) }, text);
+  const button = (text, value) =>
+    h("button.button", { type: "button", onclick: () => change(option, value) }, text);
   if (option in SWITCHES) return h("div.row", button(SWITCHES[option], true));
   if (!option || !candidates?.length) return null;
   const purpose = option.replaceAll("_", " ");
-  return h("div.row", candidates.slice(0, 8).map((value) => button(`Use “${value}” as ${purpose}`, value)));
+  return h(
+    "div.row",
+    candidates.slice(0, 8).map((value) => button(`Use “${value}” as ${purpose}`, value)),
+  );
 }

@@ -19,7 +19,9 @@ const SINGLE = ["group", "weight", "token", "count", "text", "observation", "lab
 const LISTED = { feature: "columns", context: "context_columns", ignored: "ignore_columns" };
 
 function columnsWith(role, ...tables) {
-  return tables.flatMap((roles) => Object.keys(roles ?? {}).filter((column) => roles[column] === role));
+  return tables.flatMap((roles) =>
+    Object.keys(roles ?? {}).filter((column) => roles[column] === role),
+  );
 }
 
 /** The read options that give `column` this role and keep the user's other choices. */
@@ -34,19 +36,26 @@ export function withRole(options, readAs, column, role) {
   // A table is read from features, tokens or text, never from two of them.
   const content = { feature: "columns", token: "token_column", text: "text_column" };
   if (role in content) {
-    for (const [other, option] of Object.entries(content)) if (other !== role) delete changed[option];
+    for (const [other, option] of Object.entries(content))
+      if (other !== role) delete changed[option];
   }
   if (SINGLE.includes(role)) return { ...changed, [`${role}_column`]: column };
   // Naming features or context replaces the reader's own choice, so that has to be named too.
   const found = role === "ignored" ? [] : columnsWith(role, readAs.columns, readAs.groups_columns);
-  return { ...changed, [LISTED[role]]: [...new Set([...(changed[LISTED[role]] ?? []), ...found, column])] };
+  return {
+    ...changed,
+    [LISTED[role]]: [...new Set([...(changed[LISTED[role]] ?? []), ...found, column])],
+  };
 }
 
 /** Options that hold the whole file to the roles shown for its beginning. */
 export function pinned(options, readAs) {
   const shown = SINGLE.map((role) => [`${role}_column`, columnsWith(role, readAs.columns)]);
   const single = shown.filter(([, columns]) => columns.length === 1);
-  return { ...Object.fromEntries(single.map(([option, [column]]) => [option, column])), ...options };
+  return {
+    ...Object.fromEntries(single.map(([option, [column]]) => [option, column])),
+    ...options,
+  };
 }
 
 /** `columns` is a range of positions. `choose(column, role)` is called when a menu changes. */
@@ -55,17 +64,32 @@ export function previewTable(preview, [first, last], choose) {
   const roles = new Map(Object.entries(preview.read_as.columns));
   const roleOf = (column) => roles.get(column) ?? "ignored";
   const heading = (column, index) => {
-    const choices = Object.entries(roleOf(column) === "row_number" ? { row_number: "Row number", ...ROLES } : ROLES);
+    const choices = Object.entries(
+      roleOf(column) === "row_number" ? { row_number: "Row number", ...ROLES } : ROLES,
+    );
     const menu = select(choices, roleOf(column), {
       id: `role-${first + index}`,
       "aria-label": `Role of ${column}`,
       onchange: () => choose(column, menu.value),
     });
-    return h(`th.role-${roleOf(column)}`, { scope: "col" }, h("div.clip", { title: column }, column || "(no name)"), menu);
+    return h(
+      `th.role-${roleOf(column)}`,
+      { scope: "col" },
+      h("div.clip", { title: column }, column || "(no name)"),
+      menu,
+    );
   };
-  const cells = (row) => columns.map((column, index) => h(`td.role-${roleOf(column)}`, row[first + index]));
+  const cells = (row) =>
+    columns.map((column, index) => h(`td.role-${roleOf(column)}`, row[first + index]));
   return h(
     "div.scroll.preview",
-    h("table", h("thead", h("tr", columns.map(heading))), h("tbody", preview.rows.slice(0, 6).map((row) => h("tr", cells(row))))),
+    h(
+      "table",
+      h("thead", h("tr", columns.map(heading))),
+      h(
+        "tbody",
+        preview.rows.slice(0, 6).map((row) => h("tr", cells(row))),
+      ),
+    ),
   );
 }

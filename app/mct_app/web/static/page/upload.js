@@ -32,17 +32,31 @@ function redraw(element, ...content) {
 
 function groupsTableControl(current, change) {
   if (current) {
-    const remove = h("button.link", { id: "groups-table", type: "button", onclick: () => change(null) }, "Remove");
+    const remove = h(
+      "button.link",
+      { id: "groups-table", type: "button", onclick: () => change(null) },
+      "Remove",
+    );
     return [h("span.hint", `Groups table: ${current.name}`), remove];
   }
   const add = fileButton("Add a groups table", change);
   add.querySelector("input").id = "groups-table";
-  return [add, h("span.hint", "Optional. One row a group: its id, then a label or context columns.")];
+  return [
+    add,
+    h("span.hint", "Optional. One row a group: its id, then a label or context columns."),
+  ];
 }
 
 function draftView(current, signal) {
-  const [content, outlet, optionsHolder, groupsHolder] = [h("div.stack"), h("div"), h("div"), h("div.row")];
-  const name = h("input", { value: current.file.name.replace(/(\.(csv|tsv|txt|xlsx?|parquet|jsonl?|gz|zip))+$/i, "") });
+  const [content, outlet, optionsHolder, groupsHolder] = [
+    h("div.stack"),
+    h("div"),
+    h("div"),
+    h("div.row"),
+  ];
+  const name = h("input", {
+    value: current.file.name.replace(/(\.(csv|tsv|txt|xlsx?|parquet|jsonl?|gz|zip))+$/i, ""),
+  });
   let preview = null;
   let request = null;
 
@@ -51,7 +65,10 @@ function draftView(current, signal) {
     const mine = (request = new AbortController());
     current.dataset = null;
     content.ariaBusy = "true";
-    redraw(groupsHolder, groupsTableControl(current.groupsTable, (groupsTable) => change({ groupsTable })));
+    redraw(
+      groupsHolder,
+      groupsTableControl(current.groupsTable, (groupsTable) => change({ groupsTable })),
+    );
     const onprogress = preview ? undefined : uploadProgress(outlet, "Reading…");
     await attempt(
       outlet,
@@ -106,7 +123,11 @@ function draftView(current, signal) {
   refresh();
   return h(
     "div.stack",
-    h("header.row.apart", h("div", crumbs(), h("h1", current.file.name)), fileButton("Choose another file", startWith)),
+    h(
+      "header.row.apart",
+      h("div", crumbs(), h("h1", current.file.name)),
+      fileButton("Choose another file", startWith),
+    ),
     panel(
       "1. Check the columns",
       "This is how the file was read. Change any column's role in the menu under its name.",
@@ -124,7 +145,10 @@ export function uploadView(signal) {
   return h(
     "div.stack",
     h("header", crumbs(), h("h1", "New data set")),
-    h("p.muted", "A browser does not keep a chosen file over a reload. If you had one, choose it again."),
+    h(
+      "p.muted",
+      "A browser does not keep a chosen file over a reload. If you had one, choose it again.",
+    ),
     dropZone("Drop your file here", startWith),
   );
 }

@@ -32,7 +32,14 @@ function mapPanel(source, cards) {
     };
     return h(
       "button",
-      { type: "button", onclick, onmouseenter: enter, onmouseleave: leave, onfocus: enter, onblur: leave },
+      {
+        type: "button",
+        onclick,
+        onmouseenter: enter,
+        onmouseleave: leave,
+        onfocus: enter,
+        onblur: leave,
+      },
       clusterName(cluster.cluster),
       meter(cluster.size / source.clusters[0].size, clusterColor(cluster.cluster)),
       h("span.number", integer(cluster.size)),
@@ -58,11 +65,23 @@ function part(title, ...content) {
 function tokenMixture(cluster) {
   const marked = new Set(cluster.distinctive.map(({ name }) => name));
   const components = cluster.components.map(({ weight, top_tokens: tokens }, index) =>
-    h("li", h("strong", `${letter(index)} · ${percent(weight)} `), tokens.slice(0, 8).map(({ token }) => token).join(", ")),
+    h(
+      "li",
+      h("strong", `${letter(index)} · ${percent(weight)} `),
+      tokens
+        .slice(0, 8)
+        .map(({ token }) => token)
+        .join(", "),
+    ),
   );
   return [
     tagCloud(cluster.components, clusterColor(cluster.cluster), marked),
-    components.length > 1 && h("details", h("summary", counted(components.length, "component")), h("ul.components", components)),
+    components.length > 1 &&
+      h(
+        "details",
+        h("summary", counted(components.length, "component")),
+        h("ul.components", components),
+      ),
   ];
 }
 
@@ -75,18 +94,37 @@ function card(source, cluster) {
   const apart = clusters.length > 1 && cluster.distinctive.length > 0;
   return h(
     "article.panel.card",
-    { tabindex: -1, "aria-label": `Cluster ${cluster.cluster}`, style: { "--color": clusterColor(cluster.cluster) } },
+    {
+      tabindex: -1,
+      "aria-label": `Cluster ${cluster.cluster}`,
+      style: { "--color": clusterColor(cluster.cluster) },
+    },
     h(
       "header",
-      h("div.row.apart", h("h3", clusterName(cluster.cluster)), listing ? h("a.size", { href }, size) : h("span.size", size)),
+      h(
+        "div.row.apart",
+        h("h3", clusterName(cluster.cluster)),
+        listing ? h("a.size", { href }, size) : h("span.size", size),
+      ),
       !tokens && h("p", headline(cluster, source)),
     ),
-    apart ? part("What sets it apart", tokens ? tokenTraits(cluster) : featureTraits(cluster, clusters)) : h("div"),
-    part(tokens ? "Its likeliest tokens" : "Its mixture", h("div.mixture", tokens && tokenMixture(cluster))),
+    apart
+      ? part("What sets it apart", tokens ? tokenTraits(cluster) : featureTraits(cluster, clusters))
+      : h("div"),
+    part(
+      tokens ? "Its likeliest tokens" : "Its mixture",
+      h("div.mixture", tokens && tokenMixture(cluster)),
+    ),
     h(
       "div.stack",
       backgroundTraits(cluster, overview.labels),
-      part("Most typical groups", h("div.chips", cluster.exemplars.map((id) => groupLink(source, id, ".chip.clip")))),
+      part(
+        "Most typical groups",
+        h(
+          "div.chips",
+          cluster.exemplars.map((id) => groupLink(source, id, ".chip.clip")),
+        ),
+      ),
     ),
   );
 }
@@ -95,11 +133,23 @@ function card(source, cluster) {
 function densityPicker({ clusters, overview: { features: names } }, params, cards, hint) {
   const draw = (features) => {
     // All cards share their axes, so that they can be compared.
-    const ranges = features.map((feature) => featureRange(clusters.map((each) => each.components), feature));
+    const ranges = features.map((feature) =>
+      featureRange(
+        clusters.map((each) => each.components),
+        feature,
+      ),
+    );
     clusters.forEach((cluster, index) => {
-      const subject = { name: `Cluster ${cluster.cluster}`, color: clusterColor(cluster.cluster), mixture: cluster.components };
+      const subject = {
+        name: `Cluster ${cluster.cluster}`,
+        color: clusterColor(cluster.cluster),
+        mixture: cluster.components,
+      };
       const others = clusters.filter((other) => other !== cluster);
-      const reference = others.length > 0 && { name: "The other clusters", mixture: pooled(others) };
+      const reference = others.length > 0 && {
+        name: "The other clusters",
+        mixture: pooled(others),
+      };
       const rows = features.length ? features : tellingFeatures(cluster, names, 3);
       fill(
         cards[index].querySelector(".mixture"),
@@ -110,13 +160,21 @@ function densityPicker({ clusters, overview: { features: names } }, params, card
     });
     fill(
       hint,
-      features.length === 2 ? "Stronger colour is higher density; dots are the components." : "Filled curves are the cluster's density.",
+      features.length === 2
+        ? "Stronger colour is higher density; dots are the components."
+        : "Filled curves are the cluster's density.",
       features.length < 2 && clusters.length > 1 && " Dotted ones are the other clusters'.",
       clusters.length > 1 && " SD: standard deviations from the other clusters' mean.",
     );
   };
   const plane = names.length === 2 && !clusters[0].components[0].rates;
-  return axisPicker({ names, params, initial: plane ? [0, 1] : [], automatic: "most distinctive", draw });
+  return axisPicker({
+    names,
+    params,
+    initial: plane ? [0, 1] : [],
+    automatic: "most distinctive",
+    draw,
+  });
 }
 
 export function clustersView(source, params) {
@@ -126,7 +184,11 @@ export function clustersView(source, params) {
   return h(
     "div.stack",
     mapPanel(source, cards),
-    h("div.row.apart.base.section-head", h("div", h("h2", "What each cluster is like"), hint), picker),
+    h(
+      "div.row.apart.base.section-head",
+      h("div", h("h2", "What each cluster is like"), hint),
+      picker,
+    ),
     h("div.cards", cards),
   );
 }

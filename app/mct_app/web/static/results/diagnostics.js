@@ -7,7 +7,10 @@ import { counted } from "../common/format.js";
 import { facts, panel } from "../common/widgets.js";
 
 function labelsPanel({ fit, overview }) {
-  const scores = ["nmi", "ari", "ami"].map((name) => [name.toUpperCase(), fit.scores?.[name]?.toFixed(3)]);
+  const scores = ["nmi", "ari", "ami"].map((name) => [
+    name.toUpperCase(),
+    fit.scores?.[name]?.toFixed(3),
+  ]);
   return panel(
     "Clusters against labels",
     "The fit never saw the labels. Each score is 1 for full agreement; ARI and AMI are 0 for " +
@@ -36,12 +39,22 @@ function objectivePanel({ fit }) {
 export function diagnosticsView(source) {
   const settings = Object.entries(source.fit.params).map(([name, value]) => [
     name,
-    value === null ? null : String(typeof value === "number" && !Number.isInteger(value) ? Number(value.toPrecision(4)) : value),
+    value === null
+      ? null
+      : String(
+          typeof value === "number" && !Number.isInteger(value)
+            ? Number(value.toPrecision(4))
+            : value,
+        ),
   ]);
   return h(
     "div.stack",
     source.overview.labels && labelsPanel(source),
-    h("div.columns", source.fit.selection?.length > 0 && selectionPanel(source), objectivePanel(source)),
+    h(
+      "div.columns",
+      source.fit.selection?.length > 0 && selectionPanel(source),
+      objectivePanel(source),
+    ),
     panel("Settings", "Every value as the fit resolved it.", facts(settings)),
   );
 }

@@ -22,7 +22,11 @@ function sides(own, cluster, clusterFigure) {
 }
 
 function tokenComparison(group, cluster) {
-  const [own, theirs] = [group, cluster].map(({ components }) => topTokens(components).slice(0, 30).map(({ token }) => token));
+  const [own, theirs] = [group, cluster].map(({ components }) =>
+    topTokens(components)
+      .slice(0, 30)
+      .map(({ token }) => token),
+  );
   const shared = new Set(own.filter((token) => theirs.includes(token)));
   const cloud = ({ components }) => tagCloud(components, clusterColor(cluster.cluster), shared);
   return panel(
@@ -35,12 +39,23 @@ function tokenComparison(group, cluster) {
 function pointComparison(group, cluster, names, params) {
   const figures = h("div.columns");
   const hint = h("span");
-  const subject = { name: `Cluster ${cluster.cluster}`, color: clusterColor(cluster.cluster), mixture: cluster.components };
+  const subject = {
+    name: `Cluster ${cluster.cluster}`,
+    color: clusterColor(cluster.cluster),
+    mixture: cluster.components,
+  };
   const [shown, total] = [group.points?.length ?? 0, group.observation_components.length];
   const draw = (features) => {
     if (features.length === 1) {
       const own = { name: "This group", color: themeColor("muted"), mixture: group.components };
-      fill(figures, sides(marginalsChart(names, features, own, subject), cluster, marginalsChart(names, features, subject, own)));
+      fill(
+        figures,
+        sides(
+          marginalsChart(names, features, own, subject),
+          cluster,
+          marginalsChart(names, features, subject, own),
+        ),
+      );
       fill(hint, "Each side's density, with the other's dotted.");
       return;
     }
@@ -52,11 +67,19 @@ function pointComparison(group, cluster, names, params) {
       return [Math.min(low, ...values) - margin, Math.max(high, ...values) + margin];
     });
     const plane = { names, features, ranges };
-    const points = pointsChart(plane, group, cluster, { colors: destinationColors(group.plan), height: HEIGHT });
-    fill(figures, sides(points, cluster, jointChart(plane, subject, { height: HEIGHT, lettered: true })));
+    const points = pointsChart(plane, group, cluster, {
+      colors: destinationColors(group.plan),
+      height: HEIGHT,
+    });
+    fill(
+      figures,
+      sides(points, cluster, jointChart(plane, subject, { height: HEIGHT, lettered: true })),
+    );
     fill(
       hint,
-      shown < total ? `The first ${integer(shown)} of its ${integer(total)} points` : `Its ${counted(total, "point")}`,
+      shown < total
+        ? `The first ${integer(shown)} of its ${integer(total)} points`
+        : `Its ${counted(total, "point")}`,
       " and numbered components, coloured by where the plan sends them. The shadow is the cluster.",
     );
   };
@@ -69,28 +92,44 @@ function pointComparison(group, cluster, names, params) {
 function planPanel(group, cluster) {
   const columns = [
     ["Component", (row) => String(row + 1)],
-    ...cluster.components.map((_, column) => [letter(column), (row) => percent(group.plan[row][column]), "number"]),
+    ...cluster.components.map((_, column) => [
+      letter(column),
+      (row) => percent(group.plan[row][column]),
+      "number",
+    ]),
   ];
   return panel(
     "Transport plan",
     "How the weight of the group's components (left) moves to the cluster's (right).",
     transportChart(group.plan, group.components, cluster.components),
-    h("details", h("summary", "As a table"), table("Transport plan", columns, [...group.plan.keys()])),
+    h(
+      "details",
+      h("summary", "As a table"),
+      table("Transport plan", columns, [...group.plan.keys()]),
+    ),
   );
 }
 
 function probabilitiesPanel(source, group) {
-  const likeliest = [...group.probabilities.entries()].sort(([, first], [, second]) => second - first);
-  const rows = likeliest.slice(0, 5).map(([cluster, probability]) =>
-    h(
-      "li",
-      clusterName(cluster),
-      meter(probability, clusterColor(cluster)),
-      h("span.number", percent(probability)),
-      h("span.hint.clip", headline(source.clusters[cluster], source)),
-    ),
+  const likeliest = [...group.probabilities.entries()].sort(
+    ([, first], [, second]) => second - first,
   );
-  return panel("Likeliest clusters", "The probability that the group belongs to each.", h("ul.ranking", rows));
+  const rows = likeliest
+    .slice(0, 5)
+    .map(([cluster, probability]) =>
+      h(
+        "li",
+        clusterName(cluster),
+        meter(probability, clusterColor(cluster)),
+        h("span.number", percent(probability)),
+        h("span.hint.clip", headline(source.clusters[cluster], source)),
+      ),
+    );
+  return panel(
+    "Likeliest clusters",
+    "The probability that the group belongs to each.",
+    h("ul.ranking", rows),
+  );
 }
 
 export async function groupView(source, params) {
@@ -101,12 +140,18 @@ export async function groupView(source, params) {
     ["Assigned to", clusterName(group.cluster)],
     ["Label", group.label],
     ["Distance", decimal(group.distance)],
-    ["Outlier score", group.outlier_score.toFixed(3), "The share of groups that lie closer to their cluster"],
+    [
+      "Outlier score",
+      group.outlier_score.toFixed(3),
+      "The share of groups that lie closer to their cluster",
+    ],
   ]);
   return h(
     "div.stack",
     h("section.panel.row.apart", h("h2.group-id", h("span.muted", "Group "), group.group), summary),
-    kind === "tokens" ? tokenComparison(group, cluster) : pointComparison(group, cluster, features, params),
+    kind === "tokens"
+      ? tokenComparison(group, cluster)
+      : pointComparison(group, cluster, features, params),
     h("div.columns", planPanel(group, cluster), probabilitiesPanel(source, group)),
   );
 }

@@ -17,7 +17,11 @@ import { outliersView } from "./outliers.js";
 
 export const CLUSTERS_TAB = { name: "", title: "Clusters", render: clustersView };
 export const OUTLIERS_TAB = { name: "outliers", title: "Outliers", render: outliersView };
-export const DIAGNOSTICS_TAB = { name: "diagnostics", title: "Diagnostics", render: diagnosticsView };
+export const DIAGNOSTICS_TAB = {
+  name: "diagnostics",
+  title: "Diagnostics",
+  render: diagnosticsView,
+};
 
 function heading({ title, fit, clusters, overview, above, actions, below }) {
   const summary = facts([
@@ -25,7 +29,11 @@ function heading({ title, fit, clusters, overview, above, actions, below }) {
     ["Features", overview.features ? integer(overview.features.length) : null],
     ["Family", fit.params.family],
     ["Number of clusters", fit.selection?.length ? "automatic" : null],
-    ["NMI with labels", fit.scores?.nmi.toFixed(2), "1 is full agreement with the labels, 0 is none"],
+    [
+      "NMI with labels",
+      fit.scores?.nmi.toFixed(2),
+      "1 is full agreement with the labels, 0 is none",
+    ],
   ]);
   return h(
     "header.stack",
@@ -37,7 +45,8 @@ function heading({ title, fit, clusters, overview, above, actions, below }) {
 }
 
 async function body(source, view, params) {
-  const render = view === "group" ? groupView : source.tabs.find(({ name }) => name === view)?.render;
+  const render =
+    view === "group" ? groupView : source.tabs.find(({ name }) => name === view)?.render;
   if (!render) return errorNotice("This address names no view. Choose one of the tabs above.");
   try {
     return await render(source, params);

@@ -26,7 +26,12 @@ function amount({ aspect, score }) {
 export function headline(cluster, { overview, clusters }) {
   if (clusters.length === 1) return "All of the groups";
   if (overview.kind === "tokens") {
-    return cluster.distinctive.slice(0, 5).map(({ name }) => name).join(", ") || "No token stands out";
+    return (
+      cluster.distinctive
+        .slice(0, 5)
+        .map(({ name }) => name)
+        .join(", ") || "No token stands out"
+    );
   }
   const phrases = new Map();
   for (const trait of notable(cluster).slice(0, 3)) {
@@ -38,21 +43,30 @@ export function headline(cluster, { overview, clusters }) {
 
 /** Bars for a cluster's most distinctive features, on one scale for all clusters. */
 export function featureTraits(cluster, clusters) {
-  const largest = Math.max(...clusters.flatMap((each) => each.distinctive.map(({ score }) => Math.abs(score))));
-  const rows = notable(cluster).slice(0, 4).map((trait) =>
-    h(
-      "li",
-      h("span.clip", { title: trait.name }, trait.name),
-      h("span.muted", direction(trait)),
-      meter(Math.abs(trait.score) / (largest || 1)),
-      h("span.number", amount(trait)),
-    ),
+  const largest = Math.max(
+    ...clusters.flatMap((each) => each.distinctive.map(({ score }) => Math.abs(score))),
   );
-  return rows.length ? h("ul.traits", rows) : h("p.hint", "No mean or spread stands out. Compare the densities.");
+  const rows = notable(cluster)
+    .slice(0, 4)
+    .map((trait) =>
+      h(
+        "li",
+        h("span.clip", { title: trait.name }, trait.name),
+        h("span.muted", direction(trait)),
+        meter(Math.abs(trait.score) / (largest || 1)),
+        h("span.number", amount(trait)),
+      ),
+    );
+  return rows.length
+    ? h("ul.traits", rows)
+    : h("p.hint", "No mean or spread stands out. Compare the densities.");
 }
 
 export function tokenTraits(cluster) {
-  return h("div.chips", cluster.distinctive.map(({ name }) => h("span.chip.clip.marked", { title: name }, name)));
+  return h(
+    "div.chips",
+    cluster.distinctive.map(({ name }) => h("span.chip.clip.marked", { title: name }, name)),
+  );
 }
 
 function contextValue(value) {
@@ -60,7 +74,9 @@ function contextValue(value) {
   const levels = Object.entries(value)
     .filter(([, share]) => share > 0)
     .sort(([, first], [, second]) => second - first);
-  const shown = levels.slice(0, 2).map(([level, share]) => `${shorten(level, 30)} (${percent(share)})`);
+  const shown = levels
+    .slice(0, 2)
+    .map(([level, share]) => `${shorten(level, 30)} (${percent(share)})`);
   const rest = sum(levels.slice(2).map(([, share]) => share));
   return [...shown, ...(rest >= 0.005 ? [`others (${percent(rest)})`] : [])].join(", ") || "–";
 }
@@ -70,6 +86,11 @@ export function backgroundTraits({ cluster, context }, labels) {
   const counts = labels?.counts[cluster] ?? [];
   const total = sum(counts);
   const shares = counts.map((count, label) => [labels.names[label], count / total]);
-  const columns = [...(total ? [["Labels", Object.fromEntries(shares)]] : []), ...Object.entries(context ?? {})];
-  return columns.length ? facts(columns.map(([column, value]) => [column, contextValue(value)])) : null;
+  const columns = [
+    ...(total ? [["Labels", Object.fromEntries(shares)]] : []),
+    ...Object.entries(context ?? {}),
+  ];
+  return columns.length
+    ? facts(columns.map(([column, value]) => [column, contextValue(value)]))
+    : null;
 }
