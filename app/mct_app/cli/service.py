@@ -55,11 +55,14 @@ def serve(
         ),
     ] = None,
     demo: Annotated[
-        bool | None, typer.Option("--demo", help="Add example data sets and fits, once.")
+        bool | None,
+        typer.Option("--demo", metavar="", help="Add example data sets and fits, once."),
     ] = None,
     allow_open: Annotated[
         bool | None,
-        typer.Option("--allow-open", help="Listen beyond loopback even without MCT_API_KEYS."),
+        typer.Option(
+            "--allow-open", metavar="", help="Listen beyond loopback even without MCT_API_KEYS."
+        ),
     ] = None,
 ) -> None:
     """Serve the API and the web page, with workers that run the fits.

@@ -1,0 +1,181 @@
+"""`mct fit` and `mct predict`: clustering with no server."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mct_app.cli import summary
+from mct_app.cli.flags import in_flag_words, with_model_flags
+from mct_app.cli.messages import CommandError, say
+from mct_app.cli.progress import showing_progress
+from mct_app.cli.service import load_settings
+from mct_app.errors import Refusal
+from mct_app.fits.estimator import DataShape, check_counts, check_fit, make_estimator
+from mct_app.fits.schemas import FitFields
+from mct_app.readers import ReadError, ReadLimits, ReadOptions, ReadResult, read_groups
+
+DataFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE",
+        help="CSV, TSV, Excel, Parquet, JSON or JSON Lines, plain or compressed; - reads stdin.",
+    ),
+]
+GroupsTable = Annotated[
+    Path | None,
+    typer.Option(
+        "--groups",
+        metavar="FILE",
+        help="A table with one row a group: group, then label and any context columns.",
+    ),
+]
+NoEscape = Annotated[
+    bool,
+    typer.Option(
+        "--no-escape",
+        metavar="",
+        help="Write ids exactly, even those that a spreadsheet would run, like =1+1.",
+    ),
+]
+Quiet = Annotated[
+    bool,
+    typer.Option("--quiet", "-q", metavar="", help="No progress and no summary; warnings remain."),
+]
+
+
+@with_model_flags
+def fit(
+    file: DataFile,
+    *,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Also write assignments.csv, model.mct and report.html here."
+        ),
+    ] = None,
+    groups: GroupsTable = None,
+    no_escape: NoEscape = False,
+    quiet: Quiet = False,
+    fields: FitFields,
+    options: ReadOptions,
+) -> None:
+    """Cluster the groups in a file, and print each group's cluster as CSV.
+
+    Example: mct fit cells.csv --clusters 3 --out results
+    """
+    from mct_app.cli import output
+
+    settings = load_settings()
+    if out is not None:
+        output.require_writable(out)
+    with _in_users_words(), showing_progress(quiet) as report:
+        report("reading", None, f"Reading {file}")
+        read = _read(file, groups, options, settings.read_limits)
+        _tell_of(read, quiet)
+        check_fit(fields, DataShape.of(read), settings.max_fit_memory_bytes)
+        model = make_estimator(fields, n_threads=settings.threads)
+        model.fit(read.groups, progress=lambda at: report(at.stage, at.fraction, at.message))
+        model.metadata_["reader"] = read.recipe
+        if out is not None:
+            report("writing", 1, f"Writing to {out}")
+            output.write_folder(out, model, read, title=file.name, escape=not no_escape)
+    _warn(model.warnings_)
+    output.print_table(model.assignments_, escape=not no_escape)
+    if not quiet:
+        for line in summary.of_fit(model, read.labels):
+            say(line)
+        if out is not None:
+            say(f"Open {out / output.REPORT} to explore them.")
+
+
+@with_model_flags
+def predict(
+    model_file: Annotated[
+        Path, typer.Argument(metavar="MODEL", help="A model from `mct fit --out`, or from the API.")
+    ],
+    file: DataFile,
+    *,
+    groups: GroupsTable = None,
+    no_escape: NoEscape = False,
+    quiet: Quiet = False,
+    options: ReadOptions,
+) -> None:
+    """Assign new groups to a model's clusters, and print the same table.
+
+    The file is read as the fitted one was, with its columns matched by name.
+    """
+    from mct_app.cli import output
+    from mct_engine import MCT
+
+    settings = load_settings()
+    with _in_users_words(), showing_progress(quiet) as report:
+        report("reading", None, f"Reading {file}")
+        with _as_regular_file(model_file) as path:
+            model = MCT.load(path)
+        read = _read(file, groups, options, settings.read_limits, model.metadata_.get("reader"))
+        _tell_of(read, quiet)
+        check_counts(model.params_["family"], read.not_counts)
+        report("assigning", None, "Assigning the groups")
+        assignments = model.assign(read.groups)
+    _warn(assignments.warnings)
+    output.print_table(assignments, escape=not no_escape)
+
+
+def _read(
+    file: Path,
+    groups: Path | None,
+    options: ReadOptions,
+    limits: ReadLimits,
+    recipe: dict[str, Any] | None = None,
+) -> ReadResult:
+    with ExitStack() as stack:
+        source = stack.enter_context(_as_regular_file(file))
+        table = stack.enter_context(_as_regular_file(groups)) if groups else None
+        return read_groups(source, options, limits, groups_table=table, recipe=recipe)
+
+
+@contextmanager
+def _as_regular_file(path: Path) -> Iterator[Path]:
+    """The file itself, or a copy of what comes down a pipe: readers go over a file twice."""
+    from_stdin = str(path) == "-"
+    with open(sys.stdin.fileno() if from_stdin else path, "rb", closefd=not from_stdin) as stream:
+        if not from_stdin and path.is_file():
+            yield path
+            return
+        with tempfile.TemporaryDirectory(prefix="mct-") as folder:
+            copy = Path(folder, "input")
+            with copy.open("wb") as target:
+                shutil.copyfileobj(stream, target)
+            yield copy
+
+
+def _tell_of(read: ReadResult, quiet: bool) -> None:
+    if not quiet:
+        for line in [summary.of_data(read), *read.read_as.notes]:
+            say(in_flag_words(line))
+    _warn(read.warnings)
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {in_flag_words(warning)}")
+
+
+@contextmanager
+def _in_users_words() -> Iterator[None]:
+    from mct_engine import InvalidInput
+
+    try:
+        yield
+    except (ReadError, Refusal, InvalidInput, TimeoutError) as error:
+        raise CommandError(in_flag_words(str(error))) from None
+    except MemoryError:
+        raise CommandError(
+            "Ran out of memory. Use fewer groups or features, or lower --clusters or --n-global."
+        ) from None

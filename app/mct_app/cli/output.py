@@ -1,0 +1,70 @@
+"""What a fit leaves behind: the table on stdout, and the files of `--out`."""
+
+from __future__ import annotations
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from mct_app import results
+from mct_app.cli.messages import CommandError
+
+if TYPE_CHECKING:
+    from mct_app.readers import ReadResult
+    from mct_engine import MCT, Assignments
+
+ASSIGNMENTS, MODEL, REPORT = "assignments.csv", "model.mct", "report.html"
+REPORTED_OUTLIERS = 10
+
+
+def print_table(assignments: Assignments, *, escape: bool) -> None:
+    _write_table(sys.stdout.buffer, assignments, escape)
+    sys.stdout.buffer.flush()
+
+
+def _write_table(target: BinaryIO, assignments: Assignments, escape: bool) -> None:
+    # Bytes, so that the table is the same UTF-8 in every locale.
+    target.writelines(piece.encode() for piece in results.assignment_csv(assignments, escape))
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse now a folder that would otherwise fail after a long fit."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise CommandError(f"--out needs a folder, but {nearest} is a file.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise CommandError(f"You may not write in {nearest}. Give --out another folder.")
+
+
+def write_folder(folder: Path, model: MCT, read: ReadResult, *, title: str, escape: bool) -> None:
+    """Write all three files. An earlier fit's are replaced only once all three are whole."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".mct-") as name:
+        draft = Path(name)
+        with (draft / ASSIGNMENTS).open("wb") as table:
+            _write_table(table, model.assignments_, escape)
+        model.save(draft / MODEL)
+        (draft / REPORT).write_text(_report(model, read, title), encoding="utf-8")
+        for file in (ASSIGNMENTS, MODEL, REPORT):
+            (draft / file).replace(folder / file)
+
+
+def _report(model: MCT, read: ReadResult, title: str) -> str:
+    from mct_app.web.report import render_report
+
+    overview = results.overview(model, read.labels)
+    wanted = {group for cluster in model.clusters_ for group in cluster["exemplars"]}
+    wanted |= {item["group"] for item in overview["outliers"][:REPORTED_OUTLIERS]}
+
+    def view(j: int) -> dict[str, Any]:
+        return results.group_view(model, read.groups.take([j]), read.labels and [read.labels[j]])
+
+    return render_report(
+        title=read.name or title,
+        fit=results.outcome(model, read.labels),
+        clusters=model.clusters_,
+        overview=overview,
+        groups=[view(j) for j, group in enumerate(read.groups.ids) if group in wanted],
+    )
