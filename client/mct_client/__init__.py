@@ -1,0 +1,27 @@
+"""The Python client of the MCT service. Start with `Client`."""
+
+from mct_client._assignments import Assignment, Assignments, GroupView
+from mct_client._client import Client
+from mct_client._datasets import Dataset, Preview
+from mct_client._errors import APIError, ConnectionFailed, FitFailed, MCTError, WaitTimeout
+from mct_client._fits import Fit
+from mct_client._mixtures import Cluster, Component
+from mct_client._progress import Progress
+
+__all__ = [
+    "APIError",
+    "Assignment",
+    "Assignments",
+    "Client",
+    "Cluster",
+    "Component",
+    "ConnectionFailed",
+    "Dataset",
+    "Fit",
+    "FitFailed",
+    "GroupView",
+    "MCTError",
+    "Preview",
+    "Progress",
+    "WaitTimeout",
+]

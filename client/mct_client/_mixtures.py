@@ -1,0 +1,45 @@
+"""Clusters and their components, in the data's own units and names."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+
+class TokenProbability(BaseModel):
+    token: str
+    probability: float
+
+
+class Component(BaseModel):
+    """One part of a mixture.
+
+    A Gaussian has `mean` and `covariance` (past 64 features, `variances`), a Poisson component
+    has `rates`, and a categorical one `top_tokens`.
+    """
+
+    weight: float
+    mean: list[float] | None = None
+    covariance: list[list[float]] | None = None
+    variances: list[float] | None = None
+    rates: list[float] | None = None
+    top_tokens: list[TokenProbability] | None = None
+
+
+class Distinctive(BaseModel):
+    """A feature or token that sets a cluster apart from the rest."""
+
+    name: str
+    score: float
+    aspect: Literal["mean", "spread"] | None = None
+
+
+class Cluster(BaseModel):
+    """A cluster of `size` groups. `exemplars` are its most typical ones."""
+
+    cluster: int
+    size: int
+    weight: float
+    components: list[Component]
+    distinctive: list[Distinctive]
+    exemplars: list[str]
+    context: dict[str, float | dict[str, float] | None] | None = None
