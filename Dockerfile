@@ -9,7 +9,8 @@ RUN python -m venv /opt/mct/venv \
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --create-home mct \
-    && install --directory --owner mct --group mct /opt/mct/data /opt/mct/kernels
+    && mkdir -p /opt/mct/data /opt/mct/kernels \
+    && chown mct:mct /opt/mct/data /opt/mct/kernels
 COPY --from=build /opt/mct/venv /opt/mct/venv
 ENV PATH=/opt/mct/venv/bin:$PATH \
     NUMBA_CACHE_DIR=/opt/mct/kernels \
