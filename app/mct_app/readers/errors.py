@@ -28,11 +28,35 @@ class ReadError(Exception):
 
 def over_limit(what: str, limits: ReadLimits, name: str) -> ReadError:
     """The refusal for the limit `name`. `what` reads on with "than the limit"."""
+    value, setting = getattr(limits, name), f"MCT_{name.upper()}"
+    if value is None:
+        value, setting = limits.expanded_bytes, f"{setting} (unset, it is MCT_MAX_UPLOAD_BYTES)"
     unit = " bytes" if name.endswith("bytes") else ""
     return ReadError(
-        f"{what} than the limit of {getattr(limits, name)}{unit}. "
-        f"Send less, or raise the setting MCT_{name.upper()}.",
+        f"{what} than the limit of {value}{unit}. Send less, or raise the setting {setting}.",
         too_large=name != "max_nesting",
+    )
+
+
+def check_expanded(size: int, limits: ReadLimits) -> None:
+    if size > limits.expanded_bytes:
+        raise over_limit("The file expands to more", limits, "max_expanded_bytes")
+
+
+def check_columns(count: int, limits: ReadLimits) -> None:
+    if count > limits.max_columns:
+        raise over_limit(f"The file has {count} columns, more", limits, "max_columns")
+
+
+def check_groups(count: int, limits: ReadLimits) -> None:
+    if count > limits.max_groups:
+        raise over_limit("The file has more groups", limits, "max_groups")
+
+
+def damaged(what: str, cause: object) -> ReadError:
+    """The refusal for a file that its format's library cannot open."""
+    return ReadError(
+        f"The {what} is cut off or damaged ({quote(str(cause))}). Save or copy it again."
     )
 
 

@@ -1,12 +1,12 @@
 """What a user may say about a file, and how much of it may be read."""
 
+import string
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-_SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
-_SEPARATOR_NAMES["space"] = " "
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
 
 
 class ReadOptions(BaseModel):
@@ -79,9 +79,9 @@ class ReadOptions(BaseModel):
     def _one_character(cls, value: str | None) -> str | None:
         if value is None:
             return None
-        value = _SEPARATOR_NAMES.get(value.lower(), value)
-        if len(value) != 1 or not value.isascii() or value in '"\r\n\0':
-            raise ValueError("give one character, or comma, semicolon, tab, pipe or space")
+        value = _SEPARATORS.get(value.lower(), value)
+        if len(value) != 1 or value not in string.punctuation.replace('"', " \t"):
+            raise ValueError("give one punctuation mark, or comma, semicolon, tab, pipe or space")
         return value
 
 
@@ -90,7 +90,11 @@ class ReadLimits:
     """Sizes past which a file is refused. Each is the setting MCT_<NAME>."""
 
     max_upload_bytes: int = 2 * 2**30
-    max_expanded_bytes: int = 8 * 2**30
+    max_expanded_bytes: int | None = None  # None: as much as may be uploaded
     max_nesting: int = 32
     max_columns: int = 100_000
     max_groups: int = 5_000_000
+
+    @property
+    def expanded_bytes(self) -> int:
+        return self.max_expanded_bytes or self.max_upload_bytes

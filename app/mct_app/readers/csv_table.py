@@ -1,0 +1,220 @@
+"""Delimited text, parsed by Arrow in blocks so that memory does not grow with the file."""
+
+import re
+from collections import deque
+from collections.abc import Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import lru_cache
+from itertools import chain, islice
+
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from mct_app.readers.decoding import utf8_blocks
+from mct_app.readers.errors import ReadError, check_columns, quote
+from mct_app.readers.layout import find_layout, split_rows
+from mct_app.readers.sources import Source
+from mct_app.readers.state import ReadState
+from mct_app.readers.table import Batch, Batches, Table
+
+BLOCK_BYTES = 4 * 2**20
+_LONGEST_ROW = 32 * 2**20
+_SEPARATOR_LINE = re.compile(rb'"?sep=([!#-/:-@\[-`{-~\t ])"?[,;\t ]*(?:\r\n?|\n)', re.IGNORECASE)
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n|$)")
+
+
+class _BadRow(Exception):
+    """A fault in a block, whose first row number is not known until the blocks before are."""
+
+    def __init__(self, at: int, fault: str) -> None:
+        self.at, self.fault = at, fault
+
+
+class CsvTable(Table):
+    def __init__(self, source: Source, state: ReadState, separator: str | None = None) -> None:
+        self._source = source
+        self._state = state
+        self.is_small = source.size <= BLOCK_BYTES
+        head = self._head()
+        self._text = head if self.is_small else None
+        hint = _SEPARATOR_LINE.match(head)
+        separator = separator or state.options.separator or (hint[1].decode() if hint else None)
+        # A `sep=;` line is no part of the table, but it counts as a row.
+        layout = find_layout(b"\r\n" + head[hint.end() :] if hint else head, state, separator)
+        self.names, self._separator = layout.names, layout.separator
+        above = islice(_LINE.finditer(head), max(layout.lines_above_data, bool(hint)))
+        self._start = sum(len(line[0]) for line in above)
+        self._first_row = max(layout.header_row, bool(hint)) + 1
+        # Each column of each block costs a call, so wide tables get larger blocks.
+        self._block_bytes = max(BLOCK_BYTES, min(1000 * len(self.names), 8 * BLOCK_BYTES))
+        state.read_as.update(separator=layout.separator, header_row=layout.header_row)
+
+    def _head(self) -> bytes:
+        """The first whole lines, enough of them to find the header in."""
+        head = b""
+        for block in utf8_blocks(self._source, self._state, BLOCK_BYTES):
+            head += block
+            if self.is_small:
+                continue
+            if head.count(b"\n") + head.count(b"\r") > 20 or len(head) > _LONGEST_ROW:
+                end = max(head.rfind(b"\n"), head.rfind(b"\r")) + 1
+                if not end:
+                    check_columns(max(map(head.count, b",;\t|")) + 1, self._state.limits)
+                    raise ReadError(f"Row 1 {_TOO_LONG}")
+                return head[:end]
+        return head
+
+    def batches(self, numeric: Collection[int] = ()) -> Batches:
+        if self.is_small and "sample" in self.__dict__:
+            yield self.sample
+            return
+        row = self._first_row
+        try:
+            for columns in self._parsed(tuple(numeric)):
+                yield Batch(columns, range(row, row + len(columns[0])))
+                row += len(columns[0])
+        except _BadRow as bad:
+            raise ReadError(f"Row {row + bad.at} {bad.fault}") from None
+
+    def _parsed(self, numeric: tuple[int, ...]) -> Iterator[list[pa.Array]]:
+        blocks = self._blocks()
+        for block in blocks:  # the first alone, as it may be all that is wanted
+            yield self._parse(block, numeric)
+            break
+        if self.is_small:
+            return
+        threads = min(pa.cpu_count(), 4)
+        ahead: deque[Future[list[pa.Array]]] = deque()
+        with ThreadPoolExecutor(threads) as pool:  # Arrow parses without the interpreter's lock
+            for block in blocks:
+                ahead.append(pool.submit(self._parse, block, numeric))
+                if len(ahead) > threads:
+                    yield ahead.popleft().result()
+            while ahead:
+                yield ahead.popleft().result()
+
+    def _blocks(self) -> Iterator[bytes]:
+        """The rows below the header, cut between rows and never inside quotes."""
+        if self._text is not None:
+            if rows := self._text[self._start :].rstrip(b"\x1a"):
+                yield rows
+            return
+        rest, skip = b"", self._start
+        pieces = utf8_blocks(self._source, self._state, self._block_bytes)
+        for piece in pieces:
+            text, skip = rest + piece[skip:], max(0, skip - len(piece))
+            end = _rows_end(text, self._separator)
+            rest = text[end:]
+            if end:
+                yield text[:end]
+            if len(rest) > _LONGEST_ROW:
+                break
+        if rest := rest.rstrip(b"\x1a"):
+            yield rest
+
+    def _parse(self, block: bytes, numeric: tuple[int, ...]) -> list[pa.Array]:
+        if len(block) > _LONGEST_ROW and not _rows_end(block, self._separator):
+            raise _BadRow(0, _TOO_LONG)
+        if b'"' in block and not _well_quoted(self._separator).fullmatch(block):
+            block = self._requoted(block)
+        for typed in (numeric, ()) if numeric else ((),):
+            try:
+                options = _arrow_options(len(self.names), self._separator, typed)
+                table = arrow_csv.read_csv(pa.BufferReader(block), *options)
+            except pa.ArrowInvalid:
+                continue
+            if self._separator != " " or b"  " not in block:
+                return [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table]
+        return self._parse_ragged(block)
+
+    def _requoted(self, block: bytes) -> bytes:
+        """Rewrite quotes that follow padding, or that are part of the text, as CSV has them."""
+
+        def rewrite(field: re.Match[bytes]) -> bytes:
+            if field["quoted"]:
+                return field["quoted"]
+            if field[0].count(b'"') % 2 and self._separator != "\t":
+                before = block[: field.start()].decode() + "x"
+                raise _BadRow(
+                    sum(1 for _ in split_rows(before, self._separator)) - 1,
+                    f"opens a quote that does not close, at {quote(field[0].decode())}. "
+                    'Close it, or write a quote that is part of the text as "" inside quotes.',
+                )
+            return b'"' + field[0].replace(b'"', b'""') + b'"'
+
+        return _quote_led_field(self._separator).sub(rewrite, block)
+
+    def _parse_ragged(self, block: bytes) -> list[pa.Array]:
+        """Arrow takes only rows of one width; short rows and empty extra fields are fine here."""
+        width, rows = len(self.names), []
+        for at, row in enumerate(split_rows(block.decode(), self._separator)):
+            if any(cell.strip() for cell in row[width:]):
+                raise _BadRow(
+                    at,
+                    f"has {len(row)} fields, but the header has {width}. Remove the extra ones, "
+                    f"or put quotes around a value that holds {quote(self._separator)}. If the "
+                    "header or the separator was misjudged, set `header_row` or `separator`.",
+                )
+            rows.append(row[:width] + [""] * (width - len(row)))
+            if len(rows) * width > 16 * len(block) + 2**20:
+                raise _BadRow(
+                    at, f"and those above have far fewer fields than the header's {width}."
+                )
+        cells = pa.array(chain.from_iterable(zip(*rows, strict=True)), pa.string())
+        return [cells.slice(at * len(rows), len(rows)) for at in range(width)]
+
+
+_TOO_LONG = (
+    f"is longer than {_LONGEST_ROW // 2**20} MiB. "
+    "Check that lines end with a line break, and that every quote is closed."
+)
+_QUOTED = rb'"[^"]*+(?:""[^"]*+)*+"'
+
+
+@lru_cache
+def _well_quoted(separator: str) -> re.Pattern[bytes]:
+    """Text in which each quote either wraps a whole field or stands inside an unquoted one."""
+    edge = re.escape(separator.encode()) + rb"\r\n"
+    field = rb"(?<![^%s])%s(?![^%s])" % (edge, _QUOTED, edge)
+    inner = rb'(?<=[^%s ])"|(?<=[^%s ] )"' % (edge, edge)
+    return re.compile(rb'(?:[^"]*+(?:%s|%s))*+[^"]*+' % (field, inner))
+
+
+@lru_cache
+def _quote_led_field(separator: str) -> re.Pattern[bytes]:
+    edge = re.escape(separator.encode()) + rb"\r\n"
+    pad = b"" if separator == " " else b" *+"
+    quoted = rb"(?P<quoted>%s)%s(?![^%s])" % (_QUOTED, pad, edge)
+    return re.compile(rb'(?<![^%s])%s(?:%s|"[^%s]*+)' % (edge, pad, quoted, edge))
+
+
+@lru_cache
+def _whole_rows(separator: str) -> re.Pattern[bytes]:
+    edge = re.escape(separator.encode()) + rb"\r\n"
+    inner = rb'(?<=[^%s ])"|(?<=[^%s ] )"' % (edge, edge)
+    return re.compile(rb'(?:(?:[^"\r\n]++|%s|%s)*+(?:\r\n?|\n))*+' % (inner, _QUOTED))
+
+
+def _rows_end(text: bytes, separator: str) -> int:
+    """Where the last complete row ends. A final CR may be half of a CRLF, so it waits."""
+    end = text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -1) + 1
+    if text.find(b'"', 0, end) < 0 or _well_quoted(separator).fullmatch(text, 0, end):
+        return end
+    whole = _whole_rows(separator).match(text, 0, end).end()  # type: ignore[union-attr]
+    # With tabs, a quote that stays open this long is part of the text.
+    return end if separator == "\t" and end - whole > 2**20 else whole
+
+
+@lru_cache(maxsize=16)
+def _arrow_options(
+    width: int, separator: str, numeric: tuple[int, ...]
+) -> tuple[arrow_csv.ReadOptions, arrow_csv.ParseOptions, arrow_csv.ConvertOptions]:
+    types = {str(at): pa.string() for at in range(width)}
+    types |= {str(at): pa.float64() for at in numeric}
+    return (
+        arrow_csv.ReadOptions(column_names=list(types), use_threads=False, block_size=2**28),
+        arrow_csv.ParseOptions(
+            delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
+        ),
+        arrow_csv.ConvertOptions(column_types=types, null_values=[""], check_utf8=False),
+    )

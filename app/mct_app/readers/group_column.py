@@ -1,0 +1,57 @@
+"""Which column names the groups, when none is called `group`."""
+
+from collections.abc import Sequence
+
+from mct_app.readers import names
+from mct_app.readers.errors import ReadError, listing, quote
+from mct_app.readers.profiles import Profiles
+from mct_app.readers.state import ReadState
+
+
+def choose_group_column(
+    profiles: Profiles, free: Sequence[int], state: ReadState, *, row_is_group: bool
+) -> int | None:
+    """The only free column that can name the groups.
+
+    With `row_is_group` (text, wide counts) ids need not repeat, and None means there are none.
+    """
+    named, plausible, possible = [], [], []
+    for at in free:
+        column = profiles[at]
+        if names.is_group(column.name) and column.values and not column.is_fractional:
+            named.append(at)
+        elif column.content == "text" and names.fold(column.name) not in names.ATTRIBUTES:
+            possible.append(at)
+            if not (column.is_date or column.is_prose) and column.n_distinct > 1:
+                plausible.append(at)
+    if row_is_group:
+        unique = [at for at in plausible if not profiles[at].repeats]
+        candidates = named or unique or plausible
+        if not candidates:
+            candidates = [at for at in free[:1] if names.is_unnamed(profiles[at].name)]
+        if not candidates:
+            state.note("No column names the groups, so each row is one, called by its row number.")
+            return None
+    else:
+        repeating = [at for at in sorted(named + plausible) if profiles[at].repeats]
+        candidates = repeating or named or [at for at in possible if profiles[at].repeats]
+        candidates = candidates or possible
+    if len(candidates) == 1:
+        name = quote(profiles[candidates[0]].name)
+        state.note(f"{name} is the only column that can name the groups. See `group_column`.")
+        return candidates[0]
+    if candidates:
+        found = [profiles[at].name for at in candidates]
+        raise ReadError(
+            f"No column is called 'group', and any of {listing(found)} could name the groups. "
+            "Say which in `group_column`.",
+            option="group_column",
+            candidates=found[:100],
+        )
+    found = [profiles[at].name for at in free[:100] if not profiles[at].is_fractional]
+    raise ReadError(
+        f"No column names the groups: the file has {listing(profiles.names)}. Add a column "
+        "called 'group', or say which one it is in `group_column`.",
+        option="group_column",
+        candidates=found,
+    )

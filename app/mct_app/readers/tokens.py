@@ -1,0 +1,132 @@
+"""Tokens, words and wide counts, gathered into one sparse matrix."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from mct_app.readers import names, words
+from mct_app.readers.codebook import Codes
+from mct_app.readers.errors import ReadError, quote
+from mct_app.readers.numerals import Floats
+from mct_app.readers.points import is_total, refuse_empty
+from mct_app.readers.roles import Roles
+from mct_app.readers.rows import RowReader, Rows
+from mct_app.readers.state import ReadState
+from mct_app.readers.table import trimmed
+from mct_engine.groups import TokenGroups
+
+
+def read_tokens(
+    reader: RowReader, roles: Roles, state: ReadState
+) -> tuple[TokenGroups, NDArray[np.int64]]:
+    """The groups, and the reader's code for each."""
+    parts: tuple[list[NDArray[np.generic]], ...] = ([], [], [], [])
+    seen = []
+    for rows in reader:
+        at, tokens, counts = _entries(rows, reader, roles)
+        observations = None if rows.observations is None else rows.observations[at]
+        for part, values in zip(
+            parts, (rows.groups[at], tokens, counts, observations), strict=True
+        ):
+            if values is not None:
+                part.append(values)
+        seen.append(np.unique(rows.groups))
+    present = reader.present(np.bincount(np.concatenate(seen), minlength=len(reader.groups)))
+    position = np.zeros(len(reader.groups), np.int32)
+    position[present] = np.arange(len(present))
+    owners, tokens, counts, observations = (_joined(part) for part in parts)
+    ids = [reader.groups.names[code] for code in present.tolist()]
+    vocabulary = list(roles.features) if roles.shape == "wide" else reader.tokens.names
+    groups = pack_tokens(ids, position[owners], tokens, counts, observations, vocabulary)
+    if roles.shape == "wide":
+        groups = _without_totals(groups, state)
+    groups, kept = finish_tokens(groups, state, is_text=roles.shape == "text")
+    return groups, present[kept]
+
+
+def _joined(part: list[NDArray[np.generic]]) -> NDArray[np.generic]:
+    whole = np.concatenate(part) if part else None
+    part.clear()
+    return whole  # type: ignore[return-value]
+
+
+def _entries(
+    rows: Rows, reader: RowReader, roles: Roles
+) -> tuple[NDArray[np.int64] | slice, Codes, Floats]:
+    """The row, the token and the count of each entry of a batch."""
+    if roles.shape == "wide":
+        tokens, at = np.nonzero(rows.numbers)
+        return at, tokens.astype(np.int32), rows.numbers[tokens, at]
+    if rows.tokens is not None:
+        counts = rows.numbers[0] if len(rows.numbers) else np.ones(len(rows.kept))
+        return slice(None), rows.tokens, counts
+    texts = trimmed(rows.batch.columns[roles.single["text"]].take(rows.kept))
+    found = words.count_words(texts, reader.tokens)
+    return found.row, found.col, found.data
+
+
+def pack_tokens(
+    ids: list[str],
+    owners: NDArray[np.integer],
+    tokens: NDArray[np.integer],
+    counts: Floats,
+    observations: NDArray[np.integer] | None,
+    vocabulary: list[str],
+) -> TokenGroups:
+    """Sum the entries into one row a group, or one for each observation of a group."""
+    rows, offsets = owners, np.arange(len(ids) + 1)
+    if observations is not None:
+        used = counts > 0
+        owners, tokens, counts = owners[used], tokens[used], counts[used]
+        keys, rows = np.unique(
+            owners.astype(np.int64) << 32 | observations[used], return_inverse=True
+        )
+        offsets = np.searchsorted(keys >> 32, offsets)
+    matrix = sparse.csr_array((counts, (rows, tokens)), shape=(offsets[-1], len(vocabulary)))
+    matrix.eliminate_zeros()
+    return TokenGroups(ids, offsets.astype(np.int64), matrix, vocabulary, observations is not None)
+
+
+def finish_tokens(
+    groups: TokenGroups, state: ReadState, *, is_text: bool
+) -> tuple[TokenGroups, NDArray[np.int64]]:
+    """The groups without empty ones and unused tokens, and the positions that were kept."""
+    filled = np.diff(groups.counts.indptr[groups.offsets]) > 0
+    kept = filled.nonzero()[0]
+    if len(kept) < len(filled):
+        refuse_empty(groups.ids, filled, "no words" if is_text else "no tokens", state)
+        groups = groups.take(kept)
+    with np.errstate(over="ignore"):
+        if not np.isfinite(groups.counts.data.sum()):
+            raise ReadError("The counts are too large to add up. Scale them down.")
+    wanted = np.bincount(groups.counts.indices, minlength=groups.counts.shape[1]) > 0
+    if is_text:
+        wanted &= words.telling_words(groups, state)
+    return (groups if wanted.all() else _keep_tokens(groups, wanted)), kept
+
+
+def _keep_tokens(groups: TokenGroups, wanted: NDArray[np.bool_]) -> TokenGroups:
+    counts, offsets = groups.counts[:, np.flatnonzero(wanted)], groups.offsets
+    if groups.multi_token:
+        rows = np.flatnonzero(np.diff(counts.indptr))
+        counts, offsets = counts[rows], np.searchsorted(rows, offsets)
+    vocabulary = [t for t, keep in zip(groups.vocabulary or (), wanted, strict=True) if keep]
+    return replace(groups, counts=counts, offsets=offsets, vocabulary=vocabulary)
+
+
+def _without_totals(groups: TokenGroups, state: ReadState) -> TokenGroups:
+    """A wide table may end with a row of sums, or have a column of them."""
+    last = len(groups) - 1
+    if is_total(groups.ids[last], groups.counts[[last]].toarray()[0], groups.counts[:last], state):
+        groups = groups.take(np.arange(last))
+    vocabulary = groups.vocabulary or ()
+    for at, name in enumerate(vocabulary):
+        if name.casefold() in names.TOTALS and len(vocabulary) > 2:
+            column = groups.counts[:, [at]].toarray()[:, 0]
+            if np.allclose(2 * column, groups.counts.sum(axis=1)):
+                state.warn(f"Left out the column {quote(name)}: it is the sum of the others.")
+                state.read_as["columns"][name] = "ignored"
+                return _keep_tokens(groups, np.arange(len(vocabulary)) != at)
+    return groups

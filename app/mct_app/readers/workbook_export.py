@@ -1,0 +1,72 @@
+"""A program that writes a workbook's sheets as CSV: `workbook_export.py MOST_BYTES SHEET_AS_JSON`.
+
+Calamine holds a sheet as a full grid and aborts when it cannot, so a tiny file with two far-apart
+cells would end the process that reads it. That process is therefore this one, not the server.
+
+The workbook comes on stdin. Stdout gets each sheet's CSV, then a line of JSON with their sizes.
+"""
+
+import contextlib
+import csv
+import io
+import json
+import sys
+from typing import Any
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+TOO_LARGE = 3
+
+
+def _text(cell: Any) -> str:
+    # Every number is stored as a float, and the id 7 must not become 7.0.
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e21:
+        return str(int(cell))
+    return str(cell)
+
+
+def _as_csv(sheet: Any, most_bytes: int) -> bytes:
+    top = sheet.start[0] if sheet.start else 0
+    left = sheet.start[1] if sheet.start else 0
+    rows = sheet.to_python(skip_empty_area=True)
+    # A cell merged over several rows, as pandas writes an index, belongs to each of them.
+    for (first, column), (last, end) in sheet.merged_cell_ranges or ():
+        if column == end and top <= first < top + len(rows) and 0 <= column - left < len(rows[0]):
+            for row in rows[first - top + 1 : last - top + 1]:
+                row[column - left] = rows[first - top][column - left]
+    text = io.StringIO()
+    text.write("\n" * top)
+    writer = csv.writer(text)
+    for row in rows:
+        writer.writerow(map(_text, row))
+        if text.tell() > most_bytes:
+            raise MemoryError
+    return text.getvalue().encode(errors="replace")
+
+
+def _export(most_bytes: int, wanted: str | None) -> None:
+    with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has the limits
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_AS, (2**29 + 2 * most_bytes,) * 2)
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+    sizes = {}
+    for sheet in workbook.sheets_metadata:
+        if sheet.typ != SheetTypeEnum.WorkSheet:
+            continue
+        is_asked = wanted is not None and sheet.name.casefold().strip() == wanted.casefold().strip()
+        sizes[sheet.name] = 0
+        if is_asked or (wanted is None and sheet.visible == SheetVisibleEnum.Visible):
+            text = _as_csv(workbook.get_sheet_by_name(sheet.name), most_bytes)
+            sys.stdout.buffer.write(text)
+            sizes[sheet.name] = len(text)
+            most_bytes -= len(text)
+    sys.stdout.buffer.write(b"\n" + json.dumps(sizes).encode())
+
+
+if __name__ == "__main__":
+    try:
+        _export(int(sys.argv[1]), json.loads(sys.argv[2]))
+    except MemoryError:
+        sys.exit(TOO_LARGE)
