@@ -31,6 +31,10 @@ class NotFound(Refusal):
     status = 404
 
 
+class Stalled(Refusal):
+    status = 408
+
+
 class Conflict(Refusal):
     status = 409
 

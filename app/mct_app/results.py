@@ -54,6 +54,7 @@ def outcome(model: MCT, labels: Labels) -> dict[str, Any]:
         "objective_trace": model.objective_trace_,
         "converged": model.converged_,
         "selection": model.selection_,
+        "size_selection": model.size_selection_,
         "scores": scores(labels, model.assignments_.cluster),
         "warnings": list(model.warnings_),
     }

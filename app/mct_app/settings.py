@@ -23,7 +23,7 @@ class Settings(BaseSettings):
     )
 
     host: str = "127.0.0.1"
-    port: int = Field(8000, ge=0, le=65535)
+    port: int = Field(default=8000, ge=0, le=65535)
     data_dir: Path = Path("mct-data")
     database_url: SecretStr | None = None
     dask_scheduler: str | None = None
@@ -33,13 +33,13 @@ class Settings(BaseSettings):
     allow_open: bool = False
     allowed_hosts: Annotated[list[str], NoDecode] = []
 
-    workers: int = Field(1, ge=0)
+    workers: int = Field(default=1, ge=0)
     threads: PositiveInt | None = None
-    lease_seconds: float = Field(15, ge=1, le=86_400)
+    lease_seconds: float = Field(default=15, ge=1, le=86_400)
     max_attempts: PositiveInt = 3
 
     max_upload_bytes: PositiveInt = ReadLimits.max_upload_bytes
-    max_expanded_bytes: PositiveInt = ReadLimits.max_expanded_bytes
+    max_expanded_bytes: PositiveInt | None = ReadLimits.max_expanded_bytes
     max_nesting: PositiveInt = ReadLimits.max_nesting
     max_columns: PositiveInt = ReadLimits.max_columns
     max_groups: PositiveInt = ReadLimits.max_groups

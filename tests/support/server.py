@@ -49,9 +49,10 @@ class Command:
         descriptor, name = tempfile.mkstemp(prefix="mct-test-", suffix=".log")
         self._log = Path(name)
         self._final_log = None
+        self.env = {name: str(value) for name, value in (env or {}).items()}
         self.process = subprocess.Popen(
             [sys.executable, "-m", "mct_app", *map(str, args)],
-            env=inherited | {name: str(value) for name, value in (env or {}).items()},
+            env=inherited | self.env,
             stdin=subprocess.DEVNULL,
             stdout=descriptor,
             stderr=descriptor,

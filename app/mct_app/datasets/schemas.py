@@ -16,6 +16,25 @@ class UploadOptions(ReadOptions):
     )
 
 
+class JsonGroup(BaseModel):
+    """One group: `points`, with optional `weights`, or else `tokens`."""
+
+    id: str
+    points: list[list[float]] | None = None
+    weights: list[float] | None = None
+    tokens: dict[str, float] | list[str] | None = Field(None, description="Counts, or a list.")
+    label: str | None = None
+    context: dict[str, float | str | None] | None = None
+
+
+class JsonUpload(BaseModel):
+    """Groups as JSON."""
+
+    name: str | None = None
+    features: list[str] | None = None
+    groups: list[JsonGroup]
+
+
 class Dataset(BaseModel):
     """Groups of observations, stored and ready to be fitted."""
 

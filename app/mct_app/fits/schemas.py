@@ -40,8 +40,8 @@ class FitFields(BaseModel):
     n_global: Count | Literal["auto"] = Field(
         "auto", description="At most this many components in a cluster (L)."
     )
-    lambda_local: Positive | None = Field(
-        None, description="How softly observations spread over their group's components."
+    lambda_local: NonNegative | None = Field(
+        None, description="How softly observations spread over their group's components; 0 is hard."
     )
     lambda_global: Positive | None = Field(
         None, description="How softly a group's components spread over a cluster's."
@@ -75,6 +75,14 @@ class FitRequest(FitFields):
     dataset_id: str = Field(description="The data set to cluster.")
 
 
+class StoredGroups(BaseModel):
+    """A stored data set as the groups to predict."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    dataset_id: str
+
+
 class Progress(BaseModel):
     stage: str = Field(description="What the fit is doing, in one word.")
     fraction: float = Field(ge=0, le=1, description="How much of the work is done.")
@@ -97,6 +105,14 @@ class Candidate(BaseModel):
     chosen: bool
 
 
+class SizeCandidate(BaseModel):
+    """One number of components in a cluster that an automatic choice tried."""
+
+    n_global: int
+    score: float = Field(description="Higher is better.")
+    chosen: bool
+
+
 class Fit(BaseModel):
     """One run of the method on a data set."""
 
@@ -109,7 +125,8 @@ class Fit(BaseModel):
     )
     objective_trace: list[float] = Field([], description="The winning start's, by iteration.")
     converged: bool | None = None
-    selection: list[Candidate] = Field([], description="The candidates behind an automatic choice.")
+    selection: list[Candidate] = Field([], description="The candidates for `n_clusters: auto`.")
+    size_selection: list[SizeCandidate] = Field([], description="Those for `n_global: auto`.")
     scores: Scores | None = Field(None, description="Only where the data set has labels.")
     warnings: list[str] = []
     error: str | None = Field(description="Why the fit failed.")

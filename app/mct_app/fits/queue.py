@@ -1,0 +1,168 @@
+"""The job queue. A fit's row is its job, and a lease is the right to write to it.
+
+Every write of an attempt names its lease, so an attempt that has been cancelled or taken over
+changes nothing, however late it wakes.
+"""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, select, update
+
+from mct_app.database import bundles
+from mct_app.database.connection import Database, upsert
+from mct_app.database.signals import QUEUE, announce
+from mct_app.database.tables import Now, datasets, fit_totals, fits, new_id
+
+log = logging.getLogger(__name__)
+
+# The last bound stands for "any longer".
+DURATION_BOUNDS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1e3, 3e3, 1e4, 1e300)
+
+
+def progress(stage: str, message: str, fraction: float = 0.0) -> dict[str, Any]:
+    return {"stage": stage, "fraction": fraction, "message": message}
+
+
+_NO_LEASE = {"lease": None, "lease_expires_at": None}
+QUEUED = {
+    "status": "queued",
+    "progress": progress("queued", "Waiting for a worker."),
+    "started_at": None,
+    **_NO_LEASE,
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """One attempt at a fit."""
+
+    fit_id: str
+    lease: str
+    attempt: int
+    fields: dict[str, Any]
+    bundle_id: str
+    part_starts: list[int]
+    n_groups: int
+
+    @property
+    def is_held(self) -> ColumnElement[bool]:
+        return (fits.c.id == self.fit_id) & (fits.c.lease == self.lease)
+
+
+def claim(database: Database, *, lease_seconds: float, max_attempts: int) -> Job | None:
+    """Lease the oldest fit that is queued, or whose worker has gone silent."""
+    expired = (fits.c.status == "running") & (fits.c.lease_expires_at < Now())
+    oldest = select(fits).where((fits.c.status == "queued") | expired)
+    oldest = oldest.order_by(fits.c.number).limit(1)
+    with database.read(patience=0) as connection:
+        # Most wake-ups find nothing, and should not queue for the right to write.
+        if connection.scalar(oldest.with_only_columns(fits.c.id)) is None:
+            return None
+    with database.write() as connection:
+        while row := connection.execute(oldest.with_for_update(skip_locked=True)).first():
+            if row.status == "queued" or row.attempts < max_attempts:
+                return _lease(connection, row, lease_seconds)
+            error = gave_up(row.attempts, "its worker was killed or stopped answering")
+            end(connection, fits.c.id == row.id, "failed", error=error)
+            log.warning("Fit failed", extra={"fit_id": row.id, "error": error})
+    return None
+
+
+def _lease(connection: Connection, row: Row[Any], seconds: float) -> Job:
+    lease, attempt = new_id(), row.attempts + 1
+    running = update(fits).values(
+        status="running",
+        attempts=attempt,
+        lease=lease,
+        lease_expires_at=Now() + seconds,
+        started_at=Now(),
+        progress=progress("loading", "Loading the data set."),
+    )
+    connection.execute(running.where(fits.c.id == row.id))
+    announce(connection, row.id)
+    stored = select(datasets.c.bundle_id, datasets.c.part_starts, datasets.c.shape)
+    bundle_id, starts, shape = connection.execute(
+        stored.where(datasets.c.id == row.dataset_id)
+    ).one()
+    return Job(row.id, lease, attempt, row.fields, bundle_id, starts, shape["n_groups"])
+
+
+def gave_up(attempts: int, reason: str) -> str:
+    return (
+        f"The fit was given up after {attempts} attempt{'s' * (attempts != 1)}: {reason}. "
+        "The usual cause is too little memory; see the worker's log, then start the fit again."
+    )
+
+
+def holds(database: Database, job: Job) -> bool:
+    with database.read(patience=0) as connection:
+        return connection.scalar(select(fits.c.id).where(job.is_held)) is not None
+
+
+def renew(connection: Connection, job: Job, seconds: float) -> None:
+    connection.execute(update(fits).where(job.is_held).values(lease_expires_at=Now() + seconds))
+
+
+def report(database: Database, job: Job, latest: dict[str, Any]) -> None:
+    with database.write(patience=0) as connection:
+        connection.execute(update(fits).where(job.is_held).values(progress=latest))
+        announce(connection, job.fit_id)
+
+
+def requeue(database: Database, job: Job, *, use_attempt: bool) -> bool:
+    """Give a fit back, at its old place in the queue. False if the lease was lost."""
+    attempts = job.attempt if use_attempt else job.attempt - 1
+    with database.write() as connection:
+        queued = update(fits).where(job.is_held).values(**QUEUED, attempts=attempts)
+        announce(connection, job.fit_id, QUEUE)
+        return bool(connection.execute(queued).rowcount)
+
+
+def requeue_running(connection: Connection) -> None:
+    """For a copy of a database, where no worker holds anything."""
+    running = update(fits).where(fits.c.status == "running")
+    connection.execute(running.values(**QUEUED, attempts=fits.c.attempts - 1))
+
+
+def fail(database: Database, job: Job, error: str) -> bool:
+    with database.write() as connection:
+        return end(connection, job.is_held, "failed", error=error)
+
+
+def succeed(database: Database, job: Job, outcome: dict[str, Any], results: bundles.Values) -> bool:
+    """Store the results; they and the status become visible in one transaction."""
+    with bundles.staging(database) as bundle_id:
+        bundles.stage(database, bundle_id, results)
+        with database.write() as connection:
+            if not end(connection, job.is_held, "succeeded", outcome=outcome, bundle_id=bundle_id):
+                return False
+            bundles.keep(connection, bundle_id)
+    return True
+
+
+def end(connection: Connection, which: ColumnElement[bool], status: str, **values: Any) -> bool:
+    """End a fit that has not ended yet: the one way to a final status. False if it had."""
+    fraction = float(status == "succeeded")
+    final = progress(status, f"The fit {'was ' * (status == 'cancelled')}{status}.", fraction)
+    row = connection.execute(
+        update(fits)
+        .where(which, fits.c.status.in_(("queued", "running")))
+        .values(status=status, finished_at=Now(), progress=final, **_NO_LEASE, **values)
+        .returning(fits.c.id, fits.c.started_at, fits.c.finished_at)
+    ).first()
+    if row is None:
+        return False
+    seconds = max(0.0, row.finished_at - (row.started_at or row.finished_at))
+    bound = next(bound for bound in DURATION_BOUNDS if seconds <= bound)
+    connection.execute(
+        upsert(connection, fit_totals)
+        .values(status=status, up_to_seconds=bound, fits=1, seconds=seconds)
+        .on_conflict_do_update(
+            index_elements=fit_totals.primary_key,
+            set_={"fits": fit_totals.c.fits + 1, "seconds": fit_totals.c.seconds + seconds},
+        )
+    )
+    announce(connection, row.id, QUEUE)
+    return True

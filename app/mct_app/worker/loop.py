@@ -1,0 +1,108 @@
+"""A worker: it claims one fit at a time, and keeps a warm child process to run it in."""
+
+import logging
+import threading
+
+from mct_app.database.connection import Database
+from mct_app.database.signals import QUEUE
+from mct_app.errors import DiskFull, SetupError, Unavailable
+from mct_app.fits import queue
+from mct_app.processes.child import Child
+from mct_app.settings import Settings
+from mct_app.worker.attempt import Attempt
+from mct_app.worker.presence import Presence, live_workers
+
+log = logging.getLogger(__name__)
+
+# Nothing announces that a lease has expired, so an idle worker also looks this often.
+_IDLE_SECONDS = 1.0
+# A child that a fit has left this much larger is replaced, to give the memory back.
+_KEPT_BYTES = 256 * 2**20
+_FAILED_STARTS = 5
+
+
+class Worker:
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database = database
+        self._settings = settings
+        self._stopping = threading.Event()
+        self._child = Child()
+        self._idle_memory = 0
+        self._cpus = 1
+        # Set once it takes fits, or has given up.
+        self.settled = threading.Event()
+
+    def run(self) -> None:
+        """Work until `stop`. Raises `SetupError` if no child process can be started."""
+        try:
+            if not self._warm_child():
+                return
+            with (
+                Presence(self._database, self._settings.lease_seconds) as presence,
+                self._database.signals.following(QUEUE, lambda: self._child.nudge()),
+            ):
+                log.info("Worker ready", extra={"worker_id": presence.id})
+                self.settled.set()
+                while not self._stopping.is_set():
+                    self._take_turn(presence)
+        finally:
+            self._child.kill()
+            self.settled.set()
+
+    def stop(self) -> None:
+        """Ask `run` to hand back its fit and return."""
+        self._stopping.set()
+        self._child.nudge()
+
+    def _take_turn(self, presence: Presence) -> None:
+        if not self._child.is_alive or self._child.memory() > self._idle_memory + _KEPT_BYTES:
+            # Before any claim, so that no fit spends an attempt or its time on this.
+            self._replace_child()
+            self._warm_child()
+            return
+        try:
+            presence.job = queue.claim(
+                self._database,
+                lease_seconds=self._settings.lease_seconds,
+                max_attempts=self._settings.max_attempts,
+            )
+            if presence.job is None:
+                self._child.receive(_IDLE_SECONDS)
+                return
+            Attempt(presence.job, self._child, self._database, self._settings, self._stopping).run(
+                self._threads(presence.host)
+            )
+        except Exception as error:
+            # Whatever fit we held is taken over when its lease expires.
+            if presence.job:
+                self._child.kill()
+            if not isinstance(error, Unavailable | DiskFull):
+                log.exception("The worker met an unexpected error")
+            self._stopping.wait(0.5)
+        finally:
+            presence.job = None
+
+    def _threads(self, host: str) -> int:
+        """This worker's share of the CPUs, which all workers on its machine divide."""
+        if self._settings.threads:
+            return self._settings.threads
+        with self._database.read() as connection:
+            return max(1, self._cpus // max(1, live_workers(connection, host)))
+
+    def _replace_child(self) -> None:
+        self._child.kill()
+        self._child = Child()
+
+    def _warm_child(self) -> bool:
+        """Wait until the child has loaded the engine. False if we were stopped first."""
+        for _ in range(_FAILED_STARTS):
+            self._child.call("mct_app.worker.fitting:prepare", self._database.url)
+            while not (message := self._child.receive(_IDLE_SECONDS)):
+                if self._stopping.is_set():
+                    return False
+            if message.kind == "returned":
+                self._cpus, self._idle_memory = message.value, self._child.memory()
+                return True
+            log.error("The process for fits did not start", extra={"error": str(message.value)})
+            self._replace_child()
+        raise SetupError("The worker cannot start its process for fits. The log above says why.")
