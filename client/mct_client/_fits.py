@@ -42,6 +42,14 @@ class Candidate(BaseModel):
     chosen: bool
 
 
+class SizeCandidate(BaseModel):
+    """The same, for the number of components in a cluster."""
+
+    n_global: int
+    score: float
+    chosen: bool
+
+
 class Fit(Resource):
     """One run of the method on a data set, as last seen. `wait` and `reload` refresh it."""
 
@@ -53,6 +61,7 @@ class Fit(Resource):
     objective_trace: list[float] = Field(default=[], repr=False)
     converged: bool | None = None
     selection: list[Candidate] = Field(default=[], repr=False)
+    size_selection: list[SizeCandidate] = Field(default=[], repr=False)
     scores: Scores | None = None
     warnings: list[str] = Field(default=[])
     error: str | None = None

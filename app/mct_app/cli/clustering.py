@@ -118,7 +118,13 @@ def predict(
         report("reading", None, f"Reading {file}")
         with _as_regular_file(model_file) as path:
             model = MCT.load(path)
-        read = _read(file, groups, options, settings.read_limits, model.metadata_.get("reader"))
+        # A model fitted in Python has never seen a file.
+        recipe = model.metadata_.get("reader") or {
+            "kind": model.kind_,
+            "features": model.features_,
+            "context": model.context_columns_,
+        }
+        read = _read(file, groups, options, settings.read_limits, recipe)
         _tell_of(read, quiet)
         check_counts(model.params_["family"], read.not_counts)
         report("assigning", None, "Assigning the groups")
