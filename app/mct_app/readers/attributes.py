@@ -1,5 +1,6 @@
 """Labels and context: one value a group, from the main table, the groups table or JSON."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +17,8 @@ from mct_app.readers.state import ReadState
 from mct_app.readers.table import Batch, Table
 
 Values = list[str | None]
+_MOST_LEVELS = 25
+_FLOAT = re.compile(r"\d+(e\d+)?|inf|infinity", re.IGNORECASE)
 
 
 @dataclass
@@ -79,19 +82,27 @@ def typed_context(
                 state.warn(f"Left out the context column {quote(name)}: no values.")
             continue
         column = pa.array(values, pa.string())
-        kind = fitted.get(name) or _context_type(name, column, attributes)
+        kind = fitted.get(name) or _context_type(Profile(name, column), attributes, state)
         state.recipe.setdefault("context", {})[name] = kind
         numeric = kind == "numeric"
         columns[name] = _numbers(name, column, ids, state) if numeric else np.array(values, object)
     return columns
 
 
-def _context_type(name: str, column: pa.Array, attributes: Attributes) -> str:
-    profile = Profile(name, column)
-    if name in attributes.categorical or profile.content != "numbers":
+def _context_type(column: Profile, attributes: Attributes, state: ReadState) -> str:
+    if column.name in attributes.categorical or column.content != "numbers":
         return "categorical"
-    coded = any(value[0] == "0" and value[1:].isdigit() for value in profile.values)  # 007, 02139
-    return "categorical" if coded else "numeric"
+    if any(value[0] == "0" and value[1:].isdigit() for value in column.values):  # 007, 02139
+        return "categorical"
+    levels = {value for value in column.values if value.lower() not in numerals.MISSING}
+    words = sorted(value for value in levels if value.isalnum() and not _FLOAT.fullmatch(value))
+    if words and len(levels) <= _MOST_LEVELS and all(map(str.isalnum, levels)):  # 1, 2, 3a, X
+        state.warn(
+            f"The context column {quote(column.name)} is read as categories, not numbers, "
+            f"because of {quote(words[0])}."
+        )
+        return "categorical"
+    return "numeric"
 
 
 def _numbers(name: str, column: pa.Array, ids: Sequence[str], state: ReadState) -> numerals.Floats:

@@ -53,6 +53,13 @@ def check_groups(count: int, limits: ReadLimits) -> None:
         raise over_limit("The file has more groups", limits, "max_groups")
 
 
+def lacks_features(missing: Sequence[str], present: Sequence[str]) -> ReadError:
+    return ReadError(
+        f"The fit needs the feature{'s' * (len(missing) > 1)} {listing(missing)}, but the file "
+        f"has only {listing(present, 20)}. Add or rename what is missing."
+    )
+
+
 def damaged(what: str, cause: object) -> ReadError:
     """The refusal for a file that its format's library cannot open."""
     return ReadError(

@@ -1,6 +1,7 @@
 """Workbooks (xlsx, xlsb, xls, ods): the sheet that holds the data, as a table."""
 
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -14,6 +15,7 @@ from mct_app.readers.state import ReadState
 from mct_app.readers.table import Table
 
 _MOST_SECONDS = 600
+_OUT_OF_ROOM = re.compile(rb"memory allocation|Cell limit exceeded")
 
 
 def open_workbook(source: Source, state: ReadState) -> Table:
@@ -87,7 +89,7 @@ def _export(source: Source, state: ReadState) -> dict[str, bytes]:
         )
     except subprocess.TimeoutExpired:
         raise ReadError("The workbook takes too long to open. Save the sheet as CSV.") from None
-    if done.returncode == workbook_export.TOO_LARGE or b"memory allocation" in done.stderr:
+    if done.returncode == workbook_export.TOO_LARGE or _OUT_OF_ROOM.search(done.stderr):
         raise over_limit("The workbook's cells expand to more", state.limits, "max_expanded_bytes")
     if done.returncode:
         cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]

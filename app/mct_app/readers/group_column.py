@@ -9,24 +9,28 @@ from mct_app.readers.state import ReadState
 
 
 def choose_group_column(
-    profiles: Profiles, free: Sequence[int], state: ReadState, *, row_is_group: bool
+    profiles: Profiles, free: Sequence[int], state: ReadState, *, shape: str
 ) -> int | None:
     """The only free column that can name the groups.
 
-    With `row_is_group` (text, wide counts) ids need not repeat, and None means there are none.
+    In text, wide and groups tables a row may be a whole group: ids need not repeat, and None
+    means that there are none.
     """
+    wide = shape == "wide"
     named, plausible, possible = [], [], []
     for at in free:
         column = profiles[at]
-        if names.is_group(column.name) and column.values and not column.is_fractional:
+        # Among counts, `user` or `image` is a word like any other unless it comes first.
+        is_count = wide and at != free[0] and column.content == "numbers"
+        if names.is_group(column.name) and column.values and not (column.is_fractional or is_count):
             named.append(at)
         elif column.content == "text" and names.fold(column.name) not in names.ATTRIBUTES:
             possible.append(at)
             if not (column.is_date or column.is_prose) and column.n_distinct > 1:
                 plausible.append(at)
-    if row_is_group:
+    if shape not in ("points", "tokens"):
         unique = [at for at in plausible if not profiles[at].repeats]
-        candidates = named or unique or plausible
+        candidates = named or unique or plausible or (possible if wide else [])
         if not candidates:
             candidates = [at for at in free[:1] if names.is_unnamed(profiles[at].name)]
         if not candidates:

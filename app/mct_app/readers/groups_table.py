@@ -48,7 +48,7 @@ def _group_column(header: Header, profiles: Profiles, state: ReadState) -> int:
         if name and (at := header.find(name)) is not None:
             return at
     free = [at for at, name in enumerate(header.names) if not names.is_label(name)]
-    at = choose_group_column(profiles, free, state, row_is_group=True)
+    at = choose_group_column(profiles, free, state, shape="groups")
     if at is None:
         raise ReadError(f"None of {listing(header.names)} names the groups. Call that one 'group'.")
     return at

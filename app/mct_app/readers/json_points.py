@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mct_app.readers.errors import ReadError, check_columns, quote
+from mct_app.readers.errors import ReadError, check_columns, lacks_features, quote
 from mct_app.readers.json_text import Repeating, Spelled, as_name
 from mct_app.readers.names import Header, clean_header, fold
 from mct_app.readers.numerals import Floats
 from mct_app.readers.points import POISSON_REMEDY, first_not_count, refuse_empty
-from mct_app.readers.roles import lacks_features
 from mct_app.readers.rows import DROP_REMEDY
 from mct_app.readers.state import ReadState
 from mct_engine.groups import PointGroups

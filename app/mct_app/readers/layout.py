@@ -109,9 +109,11 @@ def _find_separator(text: str, wanted: set[str], seen: int) -> str:
     merits = {separator: merit(separator) for separator in _SEPARATORS if separator in text}
     best = max(merits, key=merits.__getitem__, default=",")
     named, share = merits.get(best, (False, 0))
-    if not named and share < 0.5 and merit(" ")[1] > 0.9:
-        return " "  # as R's write.table does
-    return best if named or share >= 0.5 else ","
+    if named or share >= 0.5:
+        return best
+    first, *others = [len(row) for row in islice(split_rows(text, " "), seen) if row] or [0]
+    # R's write.table separates by spaces, and its header may be one short.
+    return " " if first > 1 and set(others) in ({first}, {first + 1}) else ","
 
 
 def _known_names(row: Sequence[str], wanted: set[str]) -> int:

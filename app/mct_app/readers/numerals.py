@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mct_app.readers.errors import ReadError, quote
 from mct_app.readers.state import ReadState
-from mct_app.readers.table import Batch, Table, as_mask, is_number_type, trimmed
+from mct_app.readers.table import Batch, Table, as_mask, as_text, is_number_type, trimmed
 
 Floats = NDArray[np.float64]
 
@@ -116,6 +116,25 @@ class NumberColumns:
             return ()
         return self._columns if self._table.is_small or not self._has_commas else ()
 
+    def warn_of_doubtful_points(self) -> None:
+        """1.234 is read as most programs mean it, but in much of the world it is 1234."""
+        table, separator = self._table, self._state.read_as.get("separator")
+        if self._asked or table.stores_numbers or separator == "," or self._has_commas:
+            return
+        doubtful = []
+        for at in self._columns:
+            column = as_text(table.sample.columns[at])
+            dotted = as_mask(pc.match_substring(column, "."))
+            if dotted.any() and evident_mark(tidy(column)):
+                return
+            if dotted.any() and (separator == ";" or not dotted.all()):
+                doubtful.append((table.names[at], column[int(dotted.argmax())].as_py()))
+        for name, value in doubtful[:1]:
+            self._state.warn(
+                f"The point in {quote(value)} (column {quote(name)}) was read as a decimal mark. "
+                "If it separates thousands, set `decimal` to comma."
+            )
+
     def read(self, batch: Batch) -> list[Floats]:
         """One array a column, with NaN where a cell is no number."""
         if self.plain_columns():
@@ -166,6 +185,10 @@ class NumberColumns:
             marks = {at: mark or shared for at, mark in marks.items()}
         if self._table.stores_numbers:
             marks |= dict.fromkeys(plain, "point")
+            for at in set(marks) - plain if not self._asked else ():
+                text = tidy(sample[at])  # stored numbers say nothing about the typed ones
+                if (fits(text, "comma") & ~fits(text, "point")).any():
+                    marks[at] = "comma"
         if "comma" in marks.values():
             state.read_as["decimal"] = state.recipe["decimal"] = "comma"
         return marks

@@ -112,9 +112,11 @@ class Profiles:
         header = self._table.names
         name = header[at]
         if names.is_unnamed(name):
-            leads = all(self[before].content == "nothing" or self.is_row_number(before)
-                        for before in range(at)) if at < 4 else False  # fmt: skip
-            return self[at].content != "nothing" and (leads or not name.startswith("("))
+            if self[at].content == "nothing":
+                return False
+            leads = at < 4 and all(map(names.is_unnamed, header[:at]))
+            inner_level = at < min(4, len(header) - 1) and self[at].is_whole
+            return leads or inner_level or not name.startswith("(")
         if names.fold(name) in names.COUNTERS:
             return self[at].is_whole and (not self[at].repeats or names.fold(name) == "index")
         # R calls the unnamed column X when it reads its own file back.

@@ -22,7 +22,7 @@ from mct_app.readers.names import Header
 from mct_app.readers.options import ReadLimits, ReadOptions
 from mct_app.readers.points import read_points, warn_of_flat_features
 from mct_app.readers.results import Preview, PreviewProblem, ReadAs, ReadResult
-from mct_app.readers.roles import Roles
+from mct_app.readers.role_finder import RoleFinder
 from mct_app.readers.rows import LateNumbers, RowReader
 from mct_app.readers.sample_rows import first_rows
 from mct_app.readers.sources import File, Unpacker
@@ -129,8 +129,8 @@ class Reading:
         state, numeric = self._state, set[int]()
         warnings = list(state.warnings)
         while True:
-            roles = Roles(table, state, has_groups_table=self._side_file is not None)
-            roles.assign(numeric)
+            finder = RoleFinder(table, state, numeric)
+            roles = finder.find(has_groups_table=self._side_file is not None)
             reader = RowReader(table, roles, state)
             try:
                 read = read_points if roles.shape == "points" else read_tokens

@@ -64,6 +64,7 @@ class RowReader:
 
     def __iter__(self) -> Iterator[Rows]:
         numbers = NumberColumns(self._table, self._numeric, self._state)
+        numbers.warn_of_doubtful_points()
         total = 0
         with closing(self._table.batches(numbers.plain_columns())) as batches:
             for batch in batches:

@@ -1,7 +1,7 @@
 """A program that writes a workbook's sheets as CSV: `workbook_export.py MOST_BYTES SHEET_AS_JSON`.
 
-Calamine holds a sheet as a full grid and aborts when it cannot, so a tiny file with two far-apart
-cells would end the process that reads it. That process is therefore this one, not the server.
+Calamine holds a sheet as a full grid, so a tiny file with two far-apart cells takes gigabytes, or
+ends the process that reads it. That process is therefore this one, with its memory capped.
 
 The workbook comes on stdin. Stdout gets each sheet's CSV, then a line of JSON with their sizes.
 """

@@ -1,0 +1,211 @@
+"""Finds the roles that no option gives, from the columns' names and contents."""
+
+from collections.abc import Collection
+from contextlib import suppress
+
+from mct_app.readers import names
+from mct_app.readers.errors import ReadError, lacks_features, listing, quote
+from mct_app.readers.group_column import choose_group_column
+from mct_app.readers.profiles import Profiles
+from mct_app.readers.results import Role
+from mct_app.readers.roles import Roles
+from mct_app.readers.state import ReadState
+from mct_app.readers.table import Table
+
+_BODY_WORDS = (("height",), ("bmi",), ("age",), ("length",))
+_OTHER_NAMES: tuple[tuple[str, Role, frozenset[str]], ...] = (
+    ("tokens", "token", names.TOKENS),
+    ("text", "text", names.TEXTS),
+)
+# Why a column is left out.
+_TEXT = "text or dates, not numbers. See `context_columns` and `label_column`"
+_LABEL = "probably labels. To score the fit against one, name it in `label_column`"
+_ID = "ids and dates are not measurements. To use one, list it in `columns`"
+_UNUSED = {
+    "tokens": "no use in a table of tokens. See `count_column` and `context_columns`",
+    "text": "no use beside a text column. See `label_column` and `context_columns`",
+}
+
+
+class RoleFinder:
+    def __init__(self, table: Table, state: ReadState, numeric: Collection[int]) -> None:
+        """The `numeric` columns are known to hold numbers, whatever their first rows show."""
+        self._table = table
+        self._state = state
+        self._numeric = numeric
+        self._profiles = Profiles(table)
+        self._roles = Roles(table.names)
+
+    def find(self, *, has_groups_table: bool) -> Roles:
+        roles, state = self._roles, self._state
+        try:
+            if self._table.file_column is not None:
+                roles.take(self._table.file_column, "group")
+            roles.follow_options(state, has_groups_table=has_groups_table)
+            self._find_shape()
+            roles.check_shape(state)
+            if "group" not in roles.single:
+                self._find_group()
+            self._find_rest()
+        finally:  # a preview shows how far it got
+            state.read_as["columns"] = {
+                name: roles.taken.get(at, "ignored") for at, name in enumerate(roles.names)
+            }
+        used = {role: roles.names[at] for role, at in roles.single.items() if role != "label"}
+        state.recipe.update(columns=used, wide_counts=roles.shape == "wide")
+        return roles
+
+    def _find_shape(self) -> None:
+        roles, fitted = self._roles, self._state.fitted
+        wide = self._state.options.wide_counts
+        if fitted:
+            roles.follow_recipe(fitted)
+            wide = wide or (fitted.wide_counts and not self._holds_text("token"))
+        # Among the words of a wide table there may be `group`.
+        if not wide or self._holds_text("group") or roles.header.find("group") in (0, 1):
+            roles.take_by_name("group")
+        roles.take_by_name("label")
+        roles.shape = "wide" if wide else self._long_shape()
+        if roles.shape == "tokens":
+            roles.take_by_name("count", "observation")
+        elif roles.shape == "points":
+            roles.take_by_name("weight")
+
+    def _holds_text(self, name: str) -> bool:
+        at = self._roles.header.find(name)
+        return at is not None and self._profiles[at].content == "text"
+
+    def _long_shape(self) -> str:
+        roles, fitted = self._roles, self._state.fitted
+        if "text" in roles.single:
+            return "text"
+        expects_points = fitted and fitted.kind == "points"
+        if not (roles.features or "weight" in roles.single or expects_points):
+            roles.take_by_name("token")
+        elif "token" not in roles.single:
+            return "points"
+        if "token" in roles.single:
+            return "tokens"
+        # Other names count only where the table has no measurements.
+        folded = {at: names.fold(roles.names[at]) for at in roles.free()}
+        for shape, role, known in _OTHER_NAMES:
+            found = [at for at, name in folded.items() if name in known]
+            others = (at for at in folded if at not in found and folded[at] not in names.COUNTS)
+            if len(found) == 1 and (fitted or not any(map(self._is_measurement, others))):
+                roles.take(found[0], role)
+                self._state.note(f"{quote(roles.names[found[0]])} is the {role} column.")
+                return shape
+        return "points"
+
+    def _is_measurement(self, at: int) -> bool:
+        name = self._roles.names[at]
+        if names.is_group(name) or names.is_label(name) or names.fold(name) == "observation":
+            return False
+        return self._profiles[at].content == "numbers" and not self._profiles.is_row_number(at)
+
+    def _find_group(self) -> None:
+        roles, state = self._roles, self._state
+        if state.fitted and state.fitted.group_by_file:
+            state.note("The file has no group column, so it is one group.")
+            state.recipe["group_by_file"] = True
+            return
+        try:
+            at = choose_group_column(self._profiles, roles.free(), state, shape=roles.shape)
+        except ReadError:
+            with suppress(ReadError):  # a preview still shows the features
+                self._find_rest()
+            state.warnings.clear()
+            raise
+        if at is not None:
+            roles.take(at, "group")
+
+    def _find_rest(self) -> None:
+        roles, state, fitted = self._roles, self._state, self._state.fitted
+        if fitted and fitted.features and roles.shape == "points":
+            self._match_fitted_features(fitted.features, fitted.named)
+            return
+        takes_features = roles.shape in ("points", "wide") and not roles.features
+        left: dict[str, list[str]] = {}
+        for at in roles.free():
+            name = roles.names[at]
+            if (roles.shape != "wide" or at == 0) and self._profiles.is_row_number(at):
+                roles.take(at, "row_number")
+            elif self._is_count(at):
+                roles.take(at, "count")
+                state.note(f"{quote(name)} is the count column.")
+            elif takes_features:
+                reason = None if at in self._numeric else self._why_no_feature(at)
+                if reason is None:
+                    roles.take(at, "feature")
+                elif reason:
+                    left.setdefault(reason, []).append(name)
+            elif not roles.features and self._profiles[at].content != "nothing":
+                left.setdefault(_UNUSED[roles.shape], []).append(name)
+        for reason, columns in () if fitted else left.items():
+            noun = "column" if len(columns) == 1 else "columns"
+            state.warn(f"Left out the {noun} {listing(columns, 30)}: {reason}.")
+        if roles.shape in ("points", "wide"):
+            self._check_features(has_text=_TEXT in left)
+
+    def _is_count(self, at: int) -> bool:
+        if self._roles.shape != "tokens" or "count" in self._roles.single:
+            return False
+        column = self._profiles[at]
+        return names.fold(column.name) in names.COUNTS and column.content == "numbers"
+
+    def _why_no_feature(self, at: int) -> str | None:
+        """None for a feature; else the reason to leave the column out, if it needs one."""
+        roles, column = self._roles, self._profiles[at]
+        if column.content == "nothing":
+            roles.empty.append(at)
+            return "" if names.is_unnamed(column.name) else "no values"
+        if column.content == "text":
+            return _TEXT
+        if names.fold(column.name) == "label":
+            return _LABEL
+        if roles.shape == "wide":  # any word may be a token
+            return None
+        group = self._profiles[roles.single.get("group", at)]
+        if names.is_label(column.name) and column.is_whole and column.is_constant_within(group):
+            return _LABEL
+        marks_rows = names.is_identifier(column.name) or names.fold(column.name) == "observation"
+        if (marks_rows and column.is_whole) or "date" in names.words(column.name):
+            return _ID
+        if names.is_unnamed(column.name):
+            self._state.warn(f"Column {at + 1} has no name, but it is used as a feature.")
+        elif len(column.values) >= 20 and column.counts_rows and group.n_distinct > 1:
+            self._state.warn(
+                f"The feature {quote(column.name)} counts up by one from row to row. "
+                "If it is a row number, list it in `ignore_columns`."
+            )
+        return None
+
+    def _check_features(self, *, has_text: bool) -> None:
+        roles, state = self._roles, self._state
+        only_counts = [names.fold(name) for name in roles.features] in (["count"], ["counts"])
+        if not roles.features or (only_counts and has_text):
+            raise ReadError(
+                f"The columns {listing(roles.names)} hold no measurements and no known tokens. "
+                "Name a column of tokens in `token_column`, one of raw text in `text_column`, "
+                "or the numeric features in `columns`.",
+                option="token_column",
+                candidates=[roles.names[at] for at in roles.free()[:100]],
+            )
+        if "weight" in roles.single and not state.options.weight_column:
+            bodily = any(names.words(name)[:1] in _BODY_WORDS for name in roles.features)
+            (state.warn if bodily else state.note)(
+                f"{quote(roles.names[roles.single['weight']])} weighs each point. "
+                "If it is a measurement, list it with the other features in `columns`."
+            )
+
+    def _match_fitted_features(self, fitted: list[str], named: bool) -> None:
+        roles = self._roles
+        if not named and not roles.features:
+            numeric = [at for at in roles.free() if self._is_measurement(at)]
+            if len(numeric) == len(fitted):
+                self._state.note("The fitted features have no names, so they match by position.")
+                for name, at in zip(fitted, numeric, strict=True):
+                    roles.take(at, "feature", name)
+        if missing := [name for name in fitted if name not in roles.features]:
+            raise lacks_features(missing, roles.names)
+        roles.features = {name: roles.features[name] for name in fitted}
