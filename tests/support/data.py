@@ -5,6 +5,8 @@ import io
 
 import numpy as np
 
+from tests.support.server import wait_until
+
 # Fields with which a fit goes on for longer than any test.
 ENDLESS = {"n_clusters": 3, "n_init": 1_000_000, "max_iter": 1000, "tol": 0}
 
@@ -64,6 +66,11 @@ def start_fit(client, dataset, **fields):
 
 def current(client, fit):
     return answer(client.get(f"/fits/{fit['id']}"))
+
+
+def running(client, fit):
+    wait_until(lambda: current(client, fit)["status"] == "running", what="the fit to start")
+    return fit
 
 
 def ended(client, fit):

@@ -32,8 +32,6 @@ TEXTS = {
     "text/csv": "group,cluster,distance,outlier_score,probability_0,probability_1\n"
     "a,0,0.41,0.35,0.97,0.03\n",
     "text/plain": "# TYPE mct_queue_depth gauge\nmct_queue_depth 2.0\n",
-    "text/event-stream": 'event: progress\ndata: {"status": "running", ...}\n\n'
-    'event: end\ndata: {"status": "succeeded", ...}\n\n',
 }
 
 DETAILS = {

@@ -63,6 +63,19 @@ def content(media_type: str) -> Responses:
     return {200: {"content": {media_type: described}}}
 
 
+def event_stream(schema: str) -> Responses:
+    """Server-sent events. The schema is that of one event."""
+    data = {"type": "string", "contentMediaType": "application/json"}
+    event = {
+        "type": "object",
+        "properties": {
+            "event": {"enum": ["progress", "end"]},
+            "data": data | {"contentSchema": _reference(schema)},
+        },
+    }
+    return {200: {"content": {"text/event-stream": {"schema": event}}}}
+
+
 def file_body(*, or_dataset: bool = False) -> dict[str, Any]:
     """For `openapi_extra`: a file in each of the ways that it may be sent."""
     binary = {"type": "string", "format": "binary"}

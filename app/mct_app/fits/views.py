@@ -9,7 +9,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import ValidationError
 from sqlalchemy import select
 
-from mct_app.api.openapi import content, json_body, problems
+from mct_app.api.openapi import event_stream, json_body, problems
 from mct_app.api.parameters import (
     MOST_LISTED,
     Cursor,
@@ -117,7 +117,7 @@ def cancel_fit(request: Request, fit_id: FitId) -> Fit:
 @router.get(
     "/{fit_id}/events",
     response_class=StreamingResponse,
-    responses=content("text/event-stream") | problems(404),
+    responses=event_stream("Fit") | problems(404),
 )
 def follow_fit(request: Request, fit_id: FitId) -> StreamingResponse:
     """Server-sent events: `progress` while the fit goes on, then `end`. Each holds the fit."""
