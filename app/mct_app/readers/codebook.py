@@ -5,16 +5,18 @@ from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mct_app.readers.table import as_text
 
 Codes = NDArray[np.int32]
 BLANK = -1
+_NULL_IS_A_VALUE = pc.DictionaryEncodeOptions("encode")
 
 
 class Codebook:
-    """With `compose`, an accent is the same whether it is stored in its letter or after it."""
+    """With `compose`, names that look the same are: accents stored apart, no-break spaces."""
 
     def __init__(self, *, compose: bool = False) -> None:
         self.names: list[str] = []
@@ -31,8 +33,9 @@ class Codebook:
     def encode(self, column: pa.Array) -> Codes:
         if pa.types.is_floating(column.type):  # pandas has NaN for a missing id
             column = pa.array(column.to_numpy(zero_copy_only=False), from_pandas=True)
-        distinct = as_text(column).dictionary_encode("encode")
-        return self.encode_names(distinct.dictionary.to_pylist())[distinct.indices.to_numpy()]
+        distinct = pc.call_function("dictionary_encode", [as_text(column)], _NULL_IS_A_VALUE)
+        codes = self.encode_names(distinct.dictionary.to_pylist())
+        return codes.take(np.from_dlpack(distinct.indices))
 
     def encode_names(self, names: Iterable[str]) -> Codes:
         known = self._codes
@@ -48,4 +51,6 @@ class Codebook:
 
     def _tidy(self, spelling: str) -> str:
         name = spelling.rstrip("\0").strip()
-        return unicodedata.normalize("NFC", name) if self._compose else name
+        if self._compose and not name.isascii():
+            return unicodedata.normalize("NFC", name).replace("\xa0", " ")
+        return name

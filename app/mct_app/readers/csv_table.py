@@ -4,6 +4,7 @@ import re
 from collections import deque
 from collections.abc import Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import lru_cache
 from itertools import chain, islice
 
@@ -117,14 +118,13 @@ class CsvTable(Table):
             raise _BadRow(0, _TOO_LONG)
         if b'"' in block and not _well_quoted(self._separator).fullmatch(block):
             block = self._requoted(block)
-        for typed in (numeric, ()) if numeric else ((),):
-            try:
-                options = _arrow_options(len(self.names), self._separator, typed)
-                table = arrow_csv.read_csv(pa.BufferReader(block), *options)
-            except pa.ArrowInvalid:
-                continue
-            if self._separator != " " or b"  " not in block:
-                return [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table]
+        # Runs of spaces are one separator, which Arrow does not know.
+        is_aligned = self._separator == " " and b"  " in block
+        for typed in () if is_aligned else dict.fromkeys([numeric, ()]):
+            options = _arrow_options(len(self.names), self._separator, typed)
+            with suppress(pa.ArrowInvalid):
+                parts = list(arrow_csv.open_csv(pa.BufferReader(block), *options))
+                return (parts[0] if len(parts) == 1 else pa.concat_batches(parts)).columns
         return self._parse_ragged(block)
 
     def _requoted(self, block: bytes) -> bytes:

@@ -24,6 +24,8 @@ def add_groups_table(
     header, profiles = Header(table.names), Profiles(table)
     group = _group_column(header, profiles, state)
     label = _label_column(header, group, attributes, state)
+    if label == group:
+        raise ReadError("The groups cannot be their own labels. Name another `label_column`.")
     context = _context_columns(header, profiles, {group, label}, attributes, state)
     roles: dict[int | None, Role] = dict.fromkeys(context.values(), "context")
     roles |= {label: "label", group: "group"}

@@ -183,6 +183,8 @@ def _invalid(
     group: str, at: int, row: list[Any], features: dict[str, int], weights: Any
 ) -> ReadError:
     def shown(value: Any) -> str:
+        if isinstance(value, str):
+            return f"the string {quote(value)}"
         return "null" if value is None else getattr(value, "text", quote(value))[:80]
 
     wrong = [name for name, column in features.items() if not is_number(row[column])]

@@ -31,6 +31,7 @@ COUNTERS = _set(
     "index idx level0 row rows rowid rowno rownr rownum rownumber rowname rownames no nr #"
 )
 TOTALS = _set("total totals grandtotal sum all gesamt summe totaal totale 合計 合计 итого")
+_DATES = _set("date datum fecha dob birthdate")
 _ROLES = _set("token count weight label text observation")
 # What pandas, R, readr and Spark call a column that was saved without a name.
 _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__|_c0|\(column \d+\)")
@@ -57,6 +58,10 @@ def is_unnamed(name: str) -> bool:
 
 def is_identifier(name: str) -> bool:
     return words(name)[-1:] in (("id",), ("uuid",)) or words(name)[:1] == ("id",)
+
+
+def is_date(name: str) -> bool:
+    return not _DATES.isdisjoint(words(name)) or fold(name) == "when"
 
 
 def is_label(name: str) -> bool:
@@ -125,5 +130,7 @@ class Header:
 
 def _loosely(name: str) -> str:
     """Unlike `fold`, this keeps `CD4-` from `CD4` and `1.5` from `15`."""
+    if name.isascii() and name.isalnum():
+        return name.lower()
     plain = unicodedata.normalize("NFKC", name).casefold().strip()
     return re.sub(r"(?<=[^\W\d])[\s_.-]+(?=\w)|(?<=\w)[\s_.-]+(?=[^\W\d])", "", plain)

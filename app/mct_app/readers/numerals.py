@@ -1,7 +1,7 @@
 """Numbers as people write them: decimal commas, thousands separators, signs and currencies."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mct_app.readers.errors import ReadError, quote
 from mct_app.readers.state import ReadState
-from mct_app.readers.table import Batch, Table, as_mask, as_text, is_number_type, trimmed
+from mct_app.readers.table import Batch, Table, as_mask, as_text, is_blank, is_number_type, trimmed
 
 Floats = NDArray[np.float64]
 
@@ -64,7 +64,7 @@ def plain_numbers(column: pa.Array) -> Floats | None:
             column = exact.cast(pa.float64(), safe=False)
         except pa.ArrowInvalid:
             return None
-    return column.to_numpy(zero_copy_only=False)
+    return column.to_numpy(zero_copy_only=False) if column.null_count else np.from_dlpack(column)
 
 
 def fits(text: pa.Array, mark: str) -> NDArray[np.bool_]:
@@ -92,13 +92,18 @@ def parse_unmarked(text: pa.Array, place: Callable[[int], str]) -> Floats:
     doubtful = fits(text, "comma") & as_mask(pc.match_substring(text, ","))
     if doubtful.any():
         at = int(doubtful.argmax())
-        raise ReadError(
-            f"{place(at)}: the comma in {quote(text[at].as_py())} could be a decimal "
-            "mark or separate thousands. Set `decimal` to comma for the first, point for the second.",
-            option="decimal",
-            candidates=["point", "comma"],
-        )
+        raise _doubtful(place(at), "comma", text[at].as_py())
     return parse(text, "point")
+
+
+def _doubtful(place: str, mark: str, cell: str) -> ReadError:
+    other = "comma" if mark == "point" else "point"
+    return ReadError(
+        f"{place}: the {mark} in {quote(cell)} could be a decimal mark or separate thousands. "
+        f"Set `decimal` to {mark} for the first, or to {other} for the second.",
+        option="decimal",
+        candidates=["point", "comma"],
+    )
 
 
 class NumberColumns:
@@ -116,24 +121,36 @@ class NumberColumns:
             return ()
         return self._columns if self._table.is_small or not self._has_commas else ()
 
-    def warn_of_doubtful_points(self) -> None:
+    def check_doubtful_points(self, counts: Collection[int]) -> None:
         """1.234 is read as most programs mean it, but in much of the world it is 1234."""
         table, separator = self._table, self._state.read_as.get("separator")
         if self._asked or table.stores_numbers or separator == "," or self._has_commas:
             return
-        doubtful = []
+        doubt = None
         for at in self._columns:
             column = as_text(table.sample.columns[at])
             dotted = as_mask(pc.match_substring(column, "."))
-            if dotted.any() and evident_mark(tidy(column)):
+            if not dotted.any():
+                continue
+            if evident_mark(tidy(column)):
                 return
-            if dotted.any() and (separator == ";" or not dotted.all()):
-                doubtful.append((table.names[at], column[int(dotted.argmax())].as_py()))
-        for name, value in doubtful[:1]:
-            self._state.warn(
-                f"The point in {quote(value)} (column {quote(name)}) was read as a decimal mark. "
-                "If it separates thousands, set `decimal` to comma."
-            )
+            # Whoever writes 12 for 12.000 does not write 1.200 for 1.2.
+            padded = (dotted & as_mask(pc.ends_with(column, "0"))).any()
+            among_whole = (~dotted & ~is_blank(column)).any()
+            if among_whole and (padded or at in counts):
+                doubt = at, int(dotted.argmax()), True
+            elif doubt is None and (among_whole or separator == ";"):
+                doubt = at, int(dotted.argmax()), False
+        if doubt is None:
+            return
+        at, row, is_likely = doubt
+        place, cell = table.sample.place(row, table.names[at]), table.sample.cell(row, at)
+        if is_likely:
+            raise _doubtful(place, "point", cell)
+        self._state.warn(
+            f"{place}: the point in {quote(cell)} was read as a decimal mark. "
+            "If it separates thousands, set `decimal` to comma."
+        )
 
     def read(self, batch: Batch) -> list[Floats]:
         """One array a column, with NaN where a cell is no number."""

@@ -169,7 +169,7 @@ class RoleFinder:
         if names.is_label(column.name) and column.is_whole and column.is_constant_within(group):
             return _LABEL
         marks_rows = names.is_identifier(column.name) or names.fold(column.name) == "observation"
-        if (marks_rows and column.is_whole) or "date" in names.words(column.name):
+        if (marks_rows and column.is_whole) or names.is_date(column.name):
             return _ID
         if names.is_unnamed(column.name):
             self._state.warn(f"Column {at + 1} has no name, but it is used as a feature.")

@@ -64,7 +64,8 @@ class RowReader:
 
     def __iter__(self) -> Iterator[Rows]:
         numbers = NumberColumns(self._table, self._numeric, self._state)
-        numbers.warn_of_doubtful_points()
+        counts = () if self._roles.shape == "points" else set(self._numeric)
+        numbers.check_doubtful_points(counts)
         total = 0
         with closing(self._table.batches(numbers.plain_columns())) as batches:
             for batch in batches:

@@ -33,6 +33,10 @@ def test_token_listed_twice_adds_up():
     assert result.groups.vocabulary == ["x", "é"]
 
 
+def test_no_break_space_in_a_token():
+    assert contents(read("group,token\na,sea salt\na,sea\xa0salt\n")) == {"a": {"sea salt": 2}}
+
+
 def test_observations_are_numbered_within_their_group():
     file = "group,observation,token\na,1,x\nb,1,x\na,2,y\na,1,z\n"
     assert contents(read(file)) == {"a": [{"x": 1, "z": 1}, {"y": 1}], "b": [{"x": 1}]}

@@ -99,6 +99,10 @@ def test_fault_in_the_groups_table_says_so(table, naming):
     refusal(CLEAN, "The groups table", naming, groups=table)
 
 
+def test_group_column_is_no_label():
+    refusal(CLEAN, "`label_column`", groups="who,site\na,n\nb,n\n", label_column="who")
+
+
 def test_bad_number_in_context():
     refusal(CLEAN, "Group 'b'", "'age'", "'old'", groups="group,age\na,3.5\nb,old\n")
 

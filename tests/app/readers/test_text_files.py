@@ -138,8 +138,12 @@ def test_other_values_settle_the_decimal_mark(row, other, value):
     assert read(f"group;x;y\na;{row};{other}\n").groups.points[0, 0] == value
 
 
-def test_points_that_may_separate_thousands_get_a_warning():
-    assert warned(read("group;x\na;1.234\na;870\nb;12.500\n"), "'x'", "`decimal`")
+def test_points_that_may_separate_thousands():
+    assert warned(read("group;x\na;1.234\na;870\n"), "'x'", "`decimal`")
+    refusal("group;x\na;870\nb;12.500\n", "Row 3, column 'x'", "`decimal`")
+    counts = "group\ttoken\tcount\na\tx\t1.234\na\ty\t2\n"
+    refusal(counts, "Row 2, column 'count'", "`decimal`")
+    assert contents(read(counts, decimal="comma")) == {"a": {"x": 1234, "y": 2}}
 
 
 def test_two_decimal_marks_in_one_column():
