@@ -1,0 +1,68 @@
+"""The interface of an exponential family, f(x) = h(x) exp(<T(x), η> − A(η)).
+
+A component is stored as its moments μ = E[T(x)], one row of an array of shape (M, P). Then
+
+    KL(p ‖ q) = negentropy(p) − <μ_p, η_q> + A(η_q),
+
+so all the costs between two sets of components are one matrix product.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from mct_engine.arrays import Floats
+
+
+class Family(ABC):
+    width: int  # P
+    trials: float = 1.0  # Draws in one observation: KL costs are multiplied by it.
+
+    @abstractmethod
+    def natural(self, moments: Floats) -> tuple[Floats, Floats]:
+        """η, shape (M, P), and A(η), shape (M,)."""
+
+    @abstractmethod
+    def moments(self, natural: Floats) -> Floats:
+        """The inverse of `natural`."""
+
+    @abstractmethod
+    def estimate(self, totals: Floats, mass: Floats, previous: Floats | None) -> Floats:
+        """Components that lower Σ (mass · A − <totals, η>) + penalty, starting from `previous`."""
+
+    @abstractmethod
+    def penalty(self, moments: Floats) -> float:
+        """The prior's term of the objective."""
+
+    def negentropy(self, moments: Floats) -> Floats:
+        """E[log f − log h], shape (M,)."""
+        natural, log_partition = self.natural(moments)
+        return np.einsum("mp,mp->m", moments, natural) - log_partition
+
+    def kl(self, source: Floats, target: Floats) -> Floats:
+        """KL(source_k ‖ target_l), shape (K, L)."""
+        natural, log_partition = self.natural(target)
+        cost = self.negentropy(source)[:, None] - source @ natural.T + log_partition
+        return self.trials * np.maximum(cost, 0.0)
+
+
+class PointFamily(Family):
+    """A family whose observations are dense vectors of d features."""
+
+    n_features: int
+
+    @abstractmethod
+    def statistics(self, points: Floats) -> Floats:
+        """T(x), shape (n, P). Its first d columns are the features."""
+
+    @abstractmethod
+    def positions(self, points: Floats) -> Floats:
+        """Coordinates in which Euclidean distance suits the family, for k-means starts."""
+
+    @abstractmethod
+    def variances(self, moments: Floats) -> Floats:
+        """Each feature's variance, shape (M, d)."""
+
+    def profiles(self, means: Floats) -> list[Floats]:
+        """Further descriptions of groups, from their means, that make good starts."""
+        return []

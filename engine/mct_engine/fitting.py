@@ -1,0 +1,163 @@
+"""A whole fit: survey the data, fit local mixtures, search for a start, descend, assign."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mct_engine import parameters
+from mct_engine.arrays import Floats, Ints
+from mct_engine.encoding.context import ContextEncoder
+from mct_engine.groups import Groups, ShardedGroups
+from mct_engine.model.confidence import temperature
+from mct_engine.model.describe import describe_clusters
+from mct_engine.model.fitted import Assignments, Model, Scores, local_state, score
+from mct_engine.model.layout import map_of
+from mct_engine.parts import Part, choose_encoder, loaders_of, survey
+from mct_engine.progress import Reporter
+from mct_engine.runtime import available_cpus, serial_blas
+from mct_engine.search.start import Start, census, find_start
+from mct_engine.solver.descent import Descent, descend, sweep_over
+from mct_engine.solver.objective import Clusters, Objective
+from mct_engine.workers.base import Blocks, Workers
+from mct_engine.workers.threads import ThreadWorkers
+
+_STRENGTH_CAP = 10  # Times the median group's size: one huge group must not outvote the rest.
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Model
+    report: dict[str, Any]  # Kept in the model file.
+    assignments: Assignments
+    map: Floats
+
+
+def fit(
+    data: Groups | ShardedGroups, given: dict[str, Any], client: Any, reporter: Reporter
+) -> Fit:
+    n_threads = given["n_threads"] or available_cpus()
+    with serial_blas(), closing(ThreadWorkers(n_threads, reporter)) as threads:
+        if client is None:
+            return _fit(data, given, threads, threads, reporter)
+        from mct_engine.workers.cluster import DaskWorkers  # Dask is an extra.
+
+        return _fit(data, given, DaskWorkers(client, reporter), threads, reporter)
+
+
+def _fit(
+    data: Groups | ShardedGroups,
+    given: dict[str, Any],
+    workers: Workers,
+    threads: Workers,
+    reporter: Reporter,
+) -> Fit:
+    reporter.begin("reading", 0.1, "Reading the groups")
+    parts = workers.load(loaders_of(data, given["n_local"]))
+    seen = survey(workers, parts)
+    encoder, params, warnings = choose_encoder(
+        workers, parts, seen, lambda shape: parameters.plan(given, shape).params
+    )
+    context = ContextEncoder.of(seen.context if params["context_weight"] else {})
+    objective = Objective.of(params, encoder.family(), context, len(seen.ids), np.inf)
+
+    reporter.begin("local", 0.3, "Fitting a mixture to each group")
+    n_local = int(np.max(params["n_local"]))
+    blocks = workers.map(local_state, parts, encoder, objective, n_local)
+    counted = np.concatenate(workers.gather(census, blocks))
+    objective = replace(objective, strength_cap=_STRENGTH_CAP * float(np.median(counted[:, 0])))
+
+    choose_size = given["n_global"] in (None, "auto") and not objective.published
+    start = find_start(workers, threads, blocks, counted, objective, params, reporter, choose_size)
+    end = _descend(workers, blocks, objective, start, counted[:, 0], params, reporter)
+
+    reporter.begin("assigning", 1.0, "Assigning the groups")
+    if np.ndim(
+        params["n_local"]
+    ):  # New groups get the largest K, so fitted ones are scored so too.
+        blocks = workers.map(local_state, workers.map(_plain, parts), encoder, objective, n_local)
+    clusters, scores = _assign(workers, blocks, objective, end.clusters)
+    wanted = len(end.clusters) if params["n_clusters"] == "auto" else params["n_clusters"]
+    if len(clusters) < wanted:
+        warnings.append(
+            f"Only {len(clusters)} of the {wanted} clusters were found: "
+            "the groups are not distinct enough for more."
+        )
+    if not end.converged:
+        warnings.append(f"The objective was still falling at `max_iter` ({params['max_iter']}).")
+
+    own = scores.distances[np.arange(len(seen.ids)), scores.odds.argmax(axis=1)]
+    params |= {"n_clusters": len(clusters), "n_global": clusters.weights.shape[1]}
+    softening = temperature(scores.odds)
+    model = Model(
+        params, encoder, context, clusters, objective.strength_cap, softening, np.sort(own)
+    )
+    assignments = model.assignments(seen.ids, scores, [])
+    report = {
+        "clusters": describe_clusters(model, assignments, seen.context),
+        "objective_trace": end.trace,
+        "converged": end.converged,
+        "warnings": warnings,
+        "selection": start.selection,
+        "size_selection": start.size_selection,
+        "metadata": {},
+    }
+    done = Fit(model, report, assignments, map_of(assignments, scores.distances))
+    reporter.advance(1.0, end.trace[-1])
+    return done
+
+
+def _plain(part: Part) -> Part:
+    return Part(part.groups)
+
+
+def _descend(
+    workers: Workers,
+    blocks: Blocks,
+    objective: Objective,
+    start: Start,
+    sizes: Floats,
+    params: dict[str, Any],
+    reporter: Reporter,
+) -> Descent:
+    """The descent on all groups, which carries on the winning start's where that saw them all."""
+    reporter.begin("refining", 0.95, "Refining the clusters")
+    earlier = start.candidate.trace[:-1] if start.whole and not objective.coupling else []
+    strength = float(objective.strengths(sizes).sum())
+    end = descend(
+        objective,
+        sweep_over(workers, objective),
+        blocks,
+        start.candidate.clusters,
+        max(1, params["max_iter"] - len(earlier)),
+        params["tol"] * strength * objective.global_weight,
+        lambda trace: reporter.advance(1 - 0.9 ** len(trace), trace[-1]),
+    )
+    # The search ran in single precision: values within its rounding of the end say nothing.
+    return replace(end, trace=[value for value in earlier if value > end.trace[0]] + end.trace)
+
+
+def _assign(
+    workers: Workers, blocks: Blocks, objective: Objective, clusters: Clusters
+) -> tuple[Clusters, Scores]:
+    """Scores as a prediction would, with the clusters that have members, largest first."""
+    clusters = _heaviest_components_first(clusters)
+    while True:
+        scores = Scores.join(workers.gather(score, blocks, objective, objective.prices(clusters)))
+        sizes = np.bincount(scores.odds.argmax(axis=1), minlength=len(clusters))
+        order: Ints = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+        clusters = clusters.take(order)
+        # Coupled groups were pulled by any cluster that is now gone, so they are scored again.
+        if sizes.all() or not objective.coupling:
+            return clusters, Scores(scores.odds[:, order], scores.distances[:, order], scores.sizes)
+
+
+def _heaviest_components_first(clusters: Clusters) -> Clusters:
+    order = np.argsort(-clusters.weights, axis=1, kind="stable")
+    rows = np.arange(len(clusters))[:, None]
+    return replace(
+        clusters, weights=clusters.weights[rows, order], moments=clusters.moments[rows, order]
+    )

@@ -1,0 +1,185 @@
+"""From what a Python user holds (lists, data frames, sparse matrices) to packed groups."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mct_engine.arrays import Floats, offsets_of
+from mct_engine.errors import InvalidInput
+from mct_engine.frames import columns_of, from_frame, is_frame
+from mct_engine.groups import Context, Groups, PointGroups, TokenGroups
+
+
+def as_groups(
+    data: Any,
+    *,
+    weights: Sequence[Any] | None = None,
+    context: Any = None,
+    group_column: str = "group",
+    features: Sequence[str] | None = None,
+) -> Groups:
+    """`features` are a fitted model's: a frame's other columns are then left out."""
+    groups: Groups
+    if isinstance(data, PointGroups | TokenGroups):
+        groups = _checked(data)
+    elif sparse.issparse(data):
+        groups = _from_counts(data)
+    elif is_frame(data):
+        groups = from_frame(data, group_column, features)
+    elif isinstance(data, Mapping):
+        groups = replace(_from_list(list(data.values())), ids=[str(name) for name in data])
+    elif isinstance(data, str | bytes) or not hasattr(data, "__iter__"):
+        raise InvalidInput(
+            f"Cannot read groups from {type(data).__name__}. Pass a list with one array or bag of "
+            "tokens a group, a long data frame, or a sparse count matrix."
+        )
+    else:
+        groups = _from_list(list(data))
+    if not len(groups):
+        raise InvalidInput("There are no groups.")
+    if weights is not None:
+        groups = _weighted(groups, weights)
+    if context is not None:
+        groups = replace(groups, context=_context(context, groups.ids, group_column))
+    return groups
+
+
+def _checked(groups: Groups) -> Groups:
+    """Kernels do not check bounds, so the packing is checked before any of them sees it."""
+    table = groups.points if isinstance(groups, PointGroups) else groups.counts
+    names = groups.features if isinstance(groups, PointGroups) else groups.vocabulary
+    offsets, weights = groups.offsets, getattr(groups, "weights", None)
+    if (
+        table.ndim != 2
+        or (isinstance(groups, PointGroups) and not table.shape[1])
+        or len(offsets) != len(groups.ids) + 1
+        or offsets[0] != 0
+        or offsets[-1] != table.shape[0]
+        or (offsets[1:] < offsets[:-1]).any()
+        or (names is not None and len(names) != table.shape[1])
+        or (weights is not None and weights.shape != table.shape[:1])
+        or any(len(column) != len(groups) for column in groups.context.values())
+    ):
+        raise InvalidInput("The groups' ids, offsets, names and arrays do not agree in size.")
+    return groups
+
+
+def _numbered(count: int) -> list[str]:
+    return [str(j) for j in range(count)]
+
+
+def _from_counts(counts: Any) -> TokenGroups:
+    n = counts.shape[0]
+    return TokenGroups(_numbered(n), np.arange(n + 1), sparse.csr_array(counts, dtype=float))
+
+
+def _is_tokens(group: Any) -> bool:
+    if isinstance(group, np.ndarray) and group.dtype.kind not in "UO":
+        return False
+    if isinstance(group, Mapping):
+        return True
+    if isinstance(group, str) or is_frame(group) or not hasattr(group, "__iter__"):
+        return False
+    return any(isinstance(first, str) or _is_tokens(first) for first in list(group)[:1])
+
+
+def _from_list(items: list[Any]) -> Groups:
+    if not items:
+        raise InvalidInput("There are no groups.")
+    if all(sparse.issparse(item) for item in items):
+        tables = [sparse.csr_array(item.reshape(-1, item.shape[-1]), dtype=float) for item in items]
+        if len({table.shape[1] for table in tables}) > 1:
+            raise InvalidInput("The groups' count matrices differ in their number of columns.")
+        offsets, counts = offsets_of(np.array([t.shape[0] for t in tables])), sparse.vstack(tables)
+        several = bool(offsets[-1] > len(items))
+        return TokenGroups(_numbered(len(items)), offsets, sparse.csr_array(counts), None, several)
+    if any(_is_tokens(item) for item in items[:100]):
+        return _from_tokens(items)
+    arrays = [_numbers(item, j) for j, item in enumerate(items)]
+    if all(array.ndim == 1 for array in arrays):
+        table = np.concatenate(arrays)
+        if len({len(a) for a in arrays}) == 1 and ((table >= 0) & (table == np.floor(table))).all():
+            return _from_counts(table.reshape(len(arrays), -1))
+        raise InvalidInput(
+            "Each group is one flat list of numbers, which is read as token counts, but these are "
+            "not counts of equal length. For points of one feature, give each the shape (n, 1)."
+        )
+    for j, array in enumerate(arrays):
+        if array.ndim != 2 or not array.size or array.shape[1:] != arrays[0].shape[1:]:
+            raise InvalidInput(
+                f"Group {j} has the shape {array.shape}. Each group must be a non-empty array of "
+                "shape (points, features), all with the same features."
+            )
+    offsets = offsets_of(np.array([len(array) for array in arrays]))
+    features = [str(name) for name in items[0].columns] if is_frame(items[0]) else None
+    for j, item in enumerate(items if features else []):
+        if is_frame(item) and [str(name) for name in item.columns] != features:
+            raise InvalidInput(f"Group {j} has other columns than group 0, or another order.")
+    return PointGroups(_numbered(len(arrays)), offsets, np.concatenate(arrays), features)
+
+
+def _numbers(item: Any, j: int) -> Floats:
+    try:
+        return np.asarray(item, float)
+    except (TypeError, ValueError):
+        raise InvalidInput(
+            f"Group {j} is neither an array of numbers nor a bag of tokens. Give points rows of "
+            "equal length, and split raw text into a list of tokens."
+        ) from None
+
+
+def _from_tokens(items: list[Any]) -> TokenGroups:
+    """A group is a bag (a list of tokens, or a mapping to counts), or a list of bags."""
+    columns: dict[str, int] = {}
+    indices, values, lengths, sizes, several = [], [], [], [], False
+    for j, item in enumerate(items):
+        if isinstance(item, str) or not hasattr(item, "__iter__"):
+            raise InvalidInput(f"Group {j} is not a bag of tokens. Give a list of tokens.")
+        item = item if isinstance(item, Mapping) else list(item)
+        nested = isinstance(item, list) and bool(item) and not isinstance(item[0], str)
+        several |= nested
+        sizes.append(len(item) if nested else 1)
+        for bag in item if nested else [item]:
+            try:
+                counts = bag if isinstance(bag, Mapping) else Counter(bag)
+                values += [float(count) for count in counts.values()]
+            except (TypeError, ValueError):
+                raise InvalidInput(f"Group {j} mixes tokens or counts with other values.") from None
+            indices += [columns.setdefault(str(token), len(columns)) for token in counts]
+            lengths.append(len(counts))
+    entries = (np.array(values), np.array(indices, np.int64), offsets_of(np.array(lengths)))
+    table = sparse.csr_array(entries, shape=(len(lengths), len(columns)))
+    offsets = offsets_of(np.array(sizes))
+    return TokenGroups(_numbered(len(items)), offsets, table, list(columns), several)
+
+
+def _weighted(groups: Groups, weights: Sequence[Any]) -> PointGroups:
+    lengths = [np.size(values) for values in weights]
+    if not isinstance(groups, PointGroups) or lengths != np.diff(groups.offsets).tolist():
+        raise InvalidInput("`weights` must list one array a group, with one weight a point.")
+    return replace(groups, weights=np.concatenate([np.ravel(w) for w in weights]).astype(float))
+
+
+def _context(context: Any, ids: Sequence[str], group_column: str) -> Context:
+    """A frame or mapping of columns: in the groups' order, or matched by a group column."""
+    columns = columns_of(context)
+    columns.pop("label", None)  # Labels must never reach a fit.
+    if group_column in columns:
+        names = columns_of({group_column: context[group_column]}, text=[group_column])[group_column]
+        del columns[group_column]
+        row = {name: i for i, name in enumerate(names)}
+        rows = np.array([row.get(name, -1) for name in ids])
+        if (rows < 0).all():
+            raise InvalidInput(f"No {group_column!r} of the context is one of the groups.")
+        blank = {"f": np.nan, "O": None}
+        return {n: np.append(c, np.array([blank[c.dtype.kind]]))[rows] for n, c in columns.items()}
+    for name, column in columns.items():
+        if len(column) != len(ids):
+            raise InvalidInput(f"Context {name!r} has {len(column)} values for {len(ids)} groups.")
+    return columns

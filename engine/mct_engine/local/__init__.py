@@ -1,0 +1,1 @@
+"""The work inside groups: from observations to local mixtures."""

@@ -1,0 +1,68 @@
+"""The local mixtures of many groups, packed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mct_engine.arrays import Floats, Ints, offsets_of, sizes_of
+from mct_engine.groups import row_ranges
+from mct_engine.local.rows import Rows
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """One side of the KL cost: a component's row, and the term that depends on it alone."""
+
+    rows: Rows
+    constants: Floats
+
+    def take(self, chosen: Ints) -> Embedding:
+        return Embedding(self.rows.take(chosen), self.constants[chosen])
+
+    def where(self, keep: Floats, other: Embedding) -> Embedding:
+        constants = np.where(keep, self.constants, other.constants)
+        return Embedding(self.rows.where(keep, other.rows), constants)
+
+    @staticmethod
+    def join(parts: Sequence[Embedding]) -> Embedding:
+        rows = parts[0].rows.join([part.rows for part in parts])
+        return Embedding(rows, np.concatenate([part.constants for part in parts]))
+
+
+@dataclass(frozen=True)
+class LocalMixtures:
+    """Group j owns components offsets[j]:offsets[j + 1]."""
+
+    offsets: Ints
+    weights: Floats
+    moments: Embedding  # μ and the negentropy.
+    natural: Embedding | None  # η and the log-partition, where the fit needs them.
+
+    def take(self, groups: Ints) -> LocalMixtures:
+        chosen, offsets = row_ranges(self.offsets, groups)
+        natural = self.natural and self.natural.take(chosen)
+        return LocalMixtures(offsets, self.weights[chosen], self.moments.take(chosen), natural)
+
+    def where(self, keep: Floats, other: LocalMixtures) -> LocalMixtures:
+        """These mixtures for the groups to keep, and the other's for the rest."""
+        assert self.natural and other.natural
+        keep = np.repeat(keep, sizes_of(self.offsets))
+        return LocalMixtures(
+            self.offsets,
+            np.where(keep, self.weights, other.weights),
+            self.moments.where(keep, other.moments),
+            self.natural.where(keep, other.natural),
+        )
+
+    @staticmethod
+    def join(parts: Sequence[LocalMixtures]) -> LocalMixtures:
+        naturals = [part.natural for part in parts if part.natural]
+        return LocalMixtures(
+            offsets_of(np.concatenate([sizes_of(part.offsets) for part in parts])),
+            np.concatenate([part.weights for part in parts]),
+            Embedding.join([part.moments for part in parts]),
+            Embedding.join(naturals) if naturals else None,
+        )

@@ -1,0 +1,145 @@
+"""k-means inside every group. The result depends on a group's rows, but not on their order."""
+
+import numpy as np
+
+from mct_engine.arrays import Floats, Ints, scatter
+from mct_engine.compiled import kernel
+
+_ROUNDS = 4
+_TRAINING_ROWS = 2048
+_DRAWS = scatter(np.arange(1024))
+
+
+def partition(
+    positions: Floats, weights: Floats, offsets: Ints, limits: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """Each row's part, each group's number of parts, and each group's key.
+
+    A key is a number that depends on the group's content alone. It orders the groups.
+    """
+    axis = (scatter(np.arange(positions.shape[1])) + 0.5) / positions.shape[1] ** 0.5
+    positions = np.array(positions, np.float32, order="C")
+    keys = _row_keys(positions, axis)
+    order = np.arange(len(keys))
+    # NumPy's vectorised sort is ten times faster than Numba's, so sort equal sizes together.
+    sizes = offsets[1:] - offsets[:-1]
+    for size in np.unique(sizes[limits > 1]):
+        rows = offsets[:-1][sizes == size, None] + np.arange(size)
+        order[rows] = rows[:, :1] + np.argsort(keys[rows] + 1e-6 * weights[rows], axis=1)
+    return _partition(positions, weights, offsets, limits, order, keys, _DRAWS)
+
+
+@kernel
+def _row_keys(positions: Floats, axis: Floats) -> Floats:
+    keys = np.zeros(len(positions))
+    for i in range(len(positions)):
+        for f in range(len(axis)):
+            keys[i] += positions[i, f] * axis[f]
+    return keys
+
+
+@kernel
+def _claim(
+    columns: Floats, centre: Floats, part: int, nearest: Floats, parts: Ints, distance: Floats
+) -> None:
+    """Gives `part` the rows that are nearer to `centre` than to any centre before it."""
+    distance[:] = 0.0
+    for f in range(len(centre)):
+        column, at = columns[f], centre[f]
+        for i in range(len(distance)):
+            distance[i] += (column[i] - at) * (column[i] - at)
+    for i in range(len(distance)):
+        closer = distance[i] < nearest[i]
+        parts[i] = part if closer else parts[i]
+        nearest[i] = distance[i] if closer else nearest[i]
+
+
+@kernel
+def _columns(positions: Floats, rows: Ints) -> Floats:
+    columns = np.empty((positions.shape[1], len(rows)), np.float32)
+    for i in range(len(rows)):
+        for f in range(positions.shape[1]):
+            columns[f, i] = positions[rows[i], f]
+    return columns
+
+
+@kernel
+def _nearest(columns: Floats, centres: Floats) -> Ints:
+    n = columns.shape[1]
+    nearest, distance = np.full(n, np.inf, np.float32), np.empty(n, np.float32)
+    parts = np.zeros(n, np.int32)
+    for k in range(len(centres)):
+        _claim(columns, centres[k], k, nearest, parts, distance)
+    return parts
+
+
+@kernel
+def _centres(positions: Floats, weights: Floats, rows: Ints, limit: int, draws: Floats) -> Floats:
+    """k-means++ and a few rounds of Lloyd's algorithm."""
+    n, d = len(rows), positions.shape[1]
+    columns, centres = _columns(positions, rows), np.empty((limit, d), np.float32)
+    nearest, distance = np.full(n, np.inf, np.float32), np.empty(n, np.float32)
+    parts, weight = np.zeros(n, np.int32), np.empty(n)
+    for i in range(n):
+        weight[i] = weights[rows[i]]
+    count = 0
+    chosen = n // 2
+    while count < limit:
+        for f in range(d):
+            centres[count, f] = columns[f, chosen]
+        _claim(columns, centres[count], count, nearest, parts, distance)
+        count += 1
+        total = 0.0
+        for i in range(n):
+            total += weight[i] * nearest[i]
+        if total == 0.0:
+            return centres[:count]
+        total *= draws[count % len(draws)]
+        for chosen in range(n):
+            total -= weight[chosen] * nearest[chosen]
+            if total < 0.0:
+                break
+    for round_ in range(_ROUNDS):
+        if round_:
+            parts = _nearest(columns, centres)
+        sums, mass = np.zeros((limit, d)), np.zeros(limit)
+        for i in range(n):
+            row, total_row = positions[rows[i]], sums[parts[i]]
+            mass[parts[i]] += weight[i]
+            for f in range(d):
+                total_row[f] += weight[i] * row[f]
+        for k in range(limit):
+            for f in range(d if mass[k] > 0.0 else 0):
+                centres[k, f] = sums[k, f] / mass[k]
+    return centres
+
+
+@kernel
+def _partition(
+    positions: Floats,
+    weights: Floats,
+    offsets: Ints,
+    limits: Ints,
+    order: Ints,
+    row_keys: Floats,
+    draws: Floats,
+) -> tuple[Ints, Ints, Floats]:
+    parts = np.zeros(len(positions), np.int64)
+    counts, keys = np.ones(len(limits), np.int64), np.zeros(len(limits))
+    for j in range(len(limits)):
+        rows = order[offsets[j] : offsets[j + 1]]
+        for row in rows:
+            key = row_keys[row]
+            keys[j] += weights[row] * (key + 0.3183 * key * key / (1.0 + abs(key)))
+        if limits[j] == 1 or len(rows) < 2:
+            continue
+        training = rows[:: (len(rows) - 1) // _TRAINING_ROWS + 1].copy()
+        centres = _centres(positions, weights, training, min(limits[j], len(training)), draws)
+        found = _nearest(_columns(positions, rows), centres)
+        names, counts[j] = np.full(len(centres), -1), 0
+        for i in range(len(rows)):
+            if names[found[i]] < 0:
+                names[found[i]] = counts[j]
+                counts[j] += 1
+            parts[rows[i]] = names[found[i]]
+    return parts, counts, keys

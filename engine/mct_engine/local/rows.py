@@ -1,0 +1,145 @@
+"""One row of parameters for each local component, dense or sparse, behind the same products."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mct_engine.arrays import Floats, Ints, offsets_of, sizes_of
+from mct_engine.compiled import kernel
+from mct_engine.groups import row_ranges
+
+
+@dataclass(frozen=True)
+class DenseRows:
+    values: Floats  # (n, P)
+
+    def dot(self, coefficients: Floats) -> Floats:
+        """(M, P) to (M, n)."""
+        return coefficients.astype(self.values.dtype, copy=False) @ self.values.T
+
+    def weighted_sums(self, plan: Floats) -> Floats:
+        """(M, n) to (M, P)."""
+        return (plan.astype(self.values.dtype, copy=False) @ self.values).astype(float, copy=False)
+
+    def take(self, chosen: Ints) -> DenseRows:
+        return DenseRows(self.values[chosen])
+
+    def where(self, keep: Floats, other: Any) -> DenseRows:
+        return DenseRows(np.where(keep[:, None], self.values, other.values))
+
+    def dense(self) -> Floats:
+        return self.values
+
+    def coarse(self) -> DenseRows:
+        """In single precision, which is twice as fast and enough to compare starts."""
+        return DenseRows(self.values.astype(np.float32))
+
+    @staticmethod
+    def join(parts: Sequence[Any]) -> DenseRows:
+        return DenseRows(np.concatenate([part.values for part in parts]))
+
+
+@dataclass(frozen=True)
+class SparseRows:
+    """Row i is its sparse entries plus `base_weights[i] * base`."""
+
+    pointers: Ints
+    columns: Ints
+    values: Floats
+    base_weights: Floats
+    base: Floats
+
+    def dot(self, coefficients: Floats) -> Floats:
+        by_column = np.ascontiguousarray(coefficients.T)
+        return _gather(*self._arrays(), by_column, coefficients @ self.base)
+
+    def weighted_sums(self, plan: Floats) -> Floats:
+        return _spread(*self._arrays(), np.ascontiguousarray(plan), self.base)
+
+    def _arrays(self) -> tuple[Ints, Ints, Floats, Floats]:
+        return self.pointers, self.columns, self.values, self.base_weights
+
+    def take(self, chosen: Ints) -> SparseRows:
+        entries, pointers = row_ranges(self.pointers, chosen)
+        columns, values = self.columns[entries], self.values[entries]
+        return SparseRows(pointers, columns, values, self.base_weights[chosen], self.base)
+
+    def where(self, keep: Floats, other: Any) -> SparseRows:
+        values = np.where(np.repeat(keep, sizes_of(self.pointers)), self.values, other.values)
+        base_weights = np.where(keep, self.base_weights, other.base_weights)
+        return replace(self, values=values, base_weights=base_weights)
+
+    def dense(self) -> Floats:
+        return self.weighted_sums(np.eye(len(self.base_weights)))
+
+    def coarse(self) -> SparseRows:
+        return self
+
+    @staticmethod
+    def join(parts: Sequence[Any]) -> SparseRows:
+        return SparseRows(
+            offsets_of(np.concatenate([sizes_of(part.pointers) for part in parts])),
+            np.concatenate([part.columns for part in parts]),
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([part.base_weights for part in parts]),
+            parts[0].base,
+        )
+
+
+Rows = DenseRows | SparseRows
+
+
+@kernel
+def _gather(
+    pointers: Ints,
+    columns: Ints,
+    values: Floats,
+    base_weights: Floats,
+    by_column: Floats,
+    base_products: Floats,
+) -> Floats:
+    n_outputs = by_column.shape[1]
+    products = np.empty((n_outputs, len(base_weights)))
+    for i in range(len(base_weights)):
+        where, what = columns[pointers[i] : pointers[i + 1]], values[pointers[i] :]
+        # Four running sums stay in registers; the last four outputs may overlap earlier ones.
+        for start in range(0, n_outputs, 4):
+            a = max(min(start, n_outputs - 4), 0)
+            b, c, d = (
+                min(a + 1, n_outputs - 1),
+                min(a + 2, n_outputs - 1),
+                min(a + 3, n_outputs - 1),
+            )
+            sum_a = sum_b = sum_c = sum_d = 0.0
+            for entry in range(len(where)):
+                row, value = by_column[np.uint32(where[entry])], what[entry]
+                sum_a += value * row[np.uint32(a)]
+                sum_b += value * row[np.uint32(b)]
+                sum_c += value * row[np.uint32(c)]
+                sum_d += value * row[np.uint32(d)]
+            for m, total in ((a, sum_a), (b, sum_b), (c, sum_c), (d, sum_d)):
+                products[m, i] = total + base_weights[i] * base_products[m]
+    return products
+
+
+@kernel
+def _spread(
+    pointers: Ints, columns: Ints, values: Floats, base_weights: Floats, plan: Floats, base: Floats
+) -> Floats:
+    sums = np.zeros((len(plan), len(base)))
+    for m in range(len(plan)):
+        row, on_base = sums[m], 0.0
+        for i in range(len(base_weights)):
+            weight = plan[m, i]
+            if weight != 0.0:
+                on_base += weight * base_weights[i]
+                where, what = columns[pointers[i] : pointers[i + 1]], values[pointers[i] :]
+                for entry in range(len(where)):
+                    row[np.uint32(where[entry])] += weight * what[entry]
+        for column in range(len(base)):
+            row[column] += on_base * base[column]
+    return sums

@@ -1,0 +1,100 @@
+"""A finite mixture of one exponential family."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp
+
+from mct_engine.arrays import Floats, safe_log
+from mct_engine.errors import InvalidInput
+from mct_engine.families import GAUSSIANS
+from mct_engine.mixtures.space import Space, finite_table, shares
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Build one with `Mixture.gaussian`, `Mixture.poisson` or `Mixture.categorical`."""
+
+    family: str
+    weights: Floats  # (K,)
+    means: Floats  # (K, d): the means, the rates or the probabilities.
+    covariances: Floats | None = None  # (K,) isotropic, (K, d) diagonal or (K, d, d) full.
+    names: Sequence[str] | None = None  # The features or tokens, where a fitted model gave it.
+    objective_trace: Sequence[float] = field(default=(), repr=False)  # Of the fit that made it.
+
+    @classmethod
+    def gaussian(cls, weights: ArrayLike, means: ArrayLike, covariances: ArrayLike) -> Mixture:
+        """`covariances` has shape (K,) for isotropic, (K, d) for diagonal or (K, d, d)."""
+        centres = finite_table(means, "means")
+        spreads, (k, d) = np.array(covariances, float), centres.shape
+        if spreads.shape not in ((k,), (k, d), (k, d, d)):
+            raise InvalidInput(
+                f"`covariances` must have the shape {(k,)}, {(k, d)} or {(k, d, d)}."
+            )
+        valid = np.isfinite(spreads).all()
+        if valid and spreads.ndim == 3:
+            valid = np.allclose(spreads, spreads.mT) and (np.linalg.eigvalsh(spreads) > 0).all()
+        elif valid:
+            valid = (spreads > 0).all()
+        if not valid:
+            raise InvalidInput("`covariances` must be symmetric and positive definite.")
+        return cls("gaussian", shares(weights, k), centres, spreads)
+
+    @classmethod
+    def poisson(cls, weights: ArrayLike, rates: ArrayLike) -> Mixture:
+        table = finite_table(rates, "rates", least=0)
+        return cls("poisson", shares(weights, len(table)), table)
+
+    @classmethod
+    def categorical(cls, weights: ArrayLike, probabilities: ArrayLike) -> Mixture:
+        table = finite_table(probabilities, "probabilities", least=0)
+        table = np.array([shares(row, len(row), "probabilities") for row in table])
+        return cls("categorical", shares(weights, len(table)), table)
+
+    def log_density(self, sample: ArrayLike) -> Floats:
+        """log p(x) for each row of the sample."""
+        space = space_of([self])
+        return logsumexp(
+            safe_log(self.weights) - space.surprise(sample, moments_in(space, self)), axis=1
+        )
+
+
+def space_of(mixtures: Sequence[Mixture]) -> Space:
+    """A space that holds all these mixtures: the most general of their covariance forms."""
+    first = mixtures[0]
+    for other in mixtures:
+        if not isinstance(other, Mixture):
+            raise InvalidInput(f"Expected a Mixture, not {type(other).__name__}.")
+        if (other.family, other.means.shape[1]) != (first.family, first.means.shape[1]):
+            raise InvalidInput("The mixtures must have the same family and the same dimension.")
+    if first.covariances is None:
+        return Space.of(first.family, None, first.means)
+    form = list(GAUSSIANS)[max(np.ndim(m.covariances) for m in mixtures) - 1]  # type: ignore[arg-type]
+    return Space.of("gaussian", form, first.means)
+
+
+def moments_in(space: Space, mixture: Mixture) -> Floats:
+    if mixture.covariances is None:
+        return mixture.means
+    family: Any = space.family
+    spreads, (k, d) = mixture.covariances, mixture.means.shape
+    if space.form == "full" and spreads.ndim < 3:
+        spreads = spreads.reshape(k, -1, 1) * np.eye(d)
+    packed = family.pack(spreads) if space.form == "full" else spreads.reshape(k, -1)
+    packed = np.broadcast_to(packed, (k, len(family.identity)))
+    return family.join(mixture.means - space.origin, packed)
+
+
+def mixture_in(space: Space, weights: Floats, moments: Floats, trace: Sequence[float]) -> Mixture:
+    if space.form is None:
+        return Mixture(space.name, weights, moments, objective_trace=trace)
+    family: Any = space.family
+    means, packed = family.split(moments)
+    spreads = {"isotropic": packed[:, 0], "diagonal": packed}.get(space.form)
+    spreads = family.unpack(packed) if spreads is None else spreads
+    return Mixture("gaussian", weights, means + space.origin, spreads, objective_trace=trace)

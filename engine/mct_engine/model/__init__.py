@@ -1,0 +1,1 @@
+"""A fitted model: assigning groups, explaining clusters, and the model file."""

@@ -1,0 +1,148 @@
+"""The data set in parts: cutting it to size, surveying it, and choosing its encoder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from mct_engine.arrays import Ints
+from mct_engine.encoding.points import (
+    PointEncoder,
+    Tails,
+    feature_names,
+    moment_sums,
+    point_encoder,
+)
+from mct_engine.encoding.tokens import TokenEncoder, token_encoder, token_totals
+from mct_engine.errors import InvalidInput
+from mct_engine.groups import Context, Groups, PointGroups, ShardedGroups, TokenGroups
+from mct_engine.parameters import Shape
+from mct_engine.workers.base import Blocks, Workers
+
+Encoder = PointEncoder | TokenEncoder
+
+# Sizes depend on the data alone, so that the thread count cannot change a sum's rounding.
+_POINT_VALUES = 1 << 20
+_POINT_GROUPS = 512
+_TOKEN_ENTRIES = 1 << 17
+_TOKEN_GROUPS = 16_384
+
+
+@dataclass(frozen=True)
+class Part:
+    groups: Groups
+    n_local: Ints | None = None  # Each group's own K, where the caller gave one.
+
+
+def cut(groups: Groups, n_local: Ints | None = None) -> list[Part]:
+    """Runs of whole groups, small enough to work on at once. Points are not copied."""
+    if isinstance(groups, PointGroups):
+        load = groups.offsets * (groups.points.shape[1] / _POINT_VALUES)
+        most = _POINT_GROUPS
+    else:
+        # Each part returns statistics as long as the vocabulary, so it must hold more than that.
+        entries = max(_TOKEN_ENTRIES, 8 * groups.counts.shape[1])
+        load, most = groups.counts.indptr[groups.offsets] / entries, _TOKEN_GROUPS
+    if load[-1] <= 1 and len(groups) <= most:
+        return [Part(groups, n_local)] if len(groups) else []
+    load = np.append(0, np.cumsum(np.maximum(np.diff(load), 1 / most)))
+    ends = np.unique(np.searchsorted(load, np.linspace(0, load[-1], int(np.ceil(load[-1])) + 1)))
+    return [
+        Part(_run(groups, a, b), None if n_local is None else n_local[a:b])
+        for a, b in pairwise(ends.tolist())
+    ]
+
+
+def _run(groups: Groups, start: int, stop: int) -> Groups:
+    rows = slice(groups.offsets[start], groups.offsets[stop])
+    common: dict[str, Any] = {
+        "ids": groups.ids[start:stop],
+        "offsets": groups.offsets[start : stop + 1] - rows.start,
+        "context": {name: column[start:stop] for name, column in groups.context.items()},
+    }
+    if isinstance(groups, TokenGroups):
+        return replace(groups, counts=groups.counts[rows], **common)
+    weights = None if groups.weights is None else groups.weights[rows]
+    return replace(groups, points=groups.points[rows], weights=weights, **common)
+
+
+def loaders_of(data: Groups | ShardedGroups, n_local: Any) -> list[Callable[[], list[Part]]]:
+    own_sizes = np.array(n_local, np.int64) if np.ndim(n_local) else None
+    if not isinstance(data, ShardedGroups):
+        return [partial(list, (part,)) for part in cut(data, own_sizes)]
+    if own_sizes is not None:
+        raise InvalidInput("`n_local` for each group needs groups in memory. Give one number.")
+    return [partial(_load, loader) for loader in data.loaders]
+
+
+def _load(loader: Callable[[], Groups]) -> list[Part]:
+    return cut(loader())
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the coordinator knows of the groups: a few values each, and none of their rows."""
+
+    ids: list[str]
+    context: Context
+    layout: tuple[Any, ...]  # The kind; then the features and whether named, or multi_token.
+    n_rows: int
+    n_observations: int
+
+    @property
+    def kind(self) -> str:
+        return str(self.layout[0])
+
+
+def _survey(part: Part) -> Survey:
+    groups = part.groups
+    if isinstance(groups, TokenGroups):
+        layout: tuple[Any, ...] = ("tokens", groups.multi_token)
+        rows = groups.counts.nnz
+    else:
+        layout = ("points", feature_names(groups), groups.features is not None)
+        rows = len(groups.points)
+    return Survey(list(groups.ids), groups.context, layout, rows, int(groups.offsets[-1]))
+
+
+def survey(workers: Workers, parts: Blocks) -> Survey:
+    found: list[Survey] = workers.gather(_survey, parts)
+    if not found:
+        raise InvalidInput("There are no groups to fit.")
+    first = found[0]
+    if any(o.layout != first.layout or set(o.context) != set(first.context) for o in found):
+        raise InvalidInput("The shards differ in their kind or columns. Give each the same ones.")
+    return Survey(
+        [name for part in found for name in part.ids],
+        {name: np.concatenate([part.context[name] for part in found]) for name in first.context},
+        first.layout,
+        sum(part.n_rows for part in found),
+        sum(part.n_observations for part in found),
+    )
+
+
+def _on_groups(function: Callable[..., Any], part: Part, *arguments: Any) -> Any:
+    return function(part.groups, *arguments)
+
+
+def choose_encoder(
+    workers: Workers, parts: Blocks, seen: Survey, resolve: Callable[[Shape], dict[str, Any]]
+) -> tuple[Encoder, dict[str, Any], list[str]]:
+    """The encoder, the parameters as `resolve` fills them in for this shape, and any warnings."""
+    if seen.kind == "tokens":
+        totals = workers.sum(partial(_on_groups, token_totals), parts)
+        trials = totals.total() / seen.n_observations if seen.layout[1] else None
+        params = resolve(Shape("tokens", len(seen.ids), seen.n_rows, len(totals), trials))
+        return token_encoder(totals, params["preset"], trials), params, []
+    _, features, named = seen.layout
+    params = resolve(Shape("points", len(seen.ids), seen.n_rows, len(features)))
+    counts = params["family"] == "poisson"
+    tails = workers.sum(partial(_on_groups, Tails.of), parts, seen.n_rows, counts)
+    sums = workers.sum(partial(_on_groups, moment_sums), parts, tails)
+    encoder, warnings = point_encoder(features, named, params, tails, sums)
+    return encoder, params, warnings

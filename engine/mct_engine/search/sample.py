@@ -1,0 +1,101 @@
+"""The sample that the search runs on, and the solver's steps applied to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mct_engine.arrays import Floats, Ints, offsets_of
+from mct_engine.local.partition import partition
+from mct_engine.search.views import component_positions
+from mct_engine.solver.block import Block, Comparison, compare, summarise
+from mct_engine.solver.descent import descend
+from mct_engine.solver.objective import Clusters, Objective, Prices, Statistics
+from mct_engine.transport import Transport
+
+_HELD_STEPS = 2
+
+
+@dataclass(frozen=True)
+class Candidate:
+    clusters: Clusters
+    odds: Floats  # (C, J): each group's log odds of each cluster.
+    trace: list[float]
+
+    @property
+    def value(self) -> float:
+        return self.trace[-1]
+
+    @cached_property
+    def labels(self) -> Ints:
+        return self.odds.argmax(axis=0)
+
+    @cached_property
+    def margins(self) -> Floats:
+        """How far each group's cluster leads its second best."""
+        if len(self.odds) == 1:
+            return np.zeros(self.odds.shape[1])
+        rest, groups = self.odds.copy(), np.arange(self.odds.shape[1])
+        rest[self.labels, groups] = -np.inf
+        return self.odds[self.labels, groups] - rest.max(axis=0)
+
+
+class Sample:
+    def __init__(
+        self, block: Block, objective: Objective, tol: float, positions: Floats | None = None
+    ) -> None:
+        self.block, self.objective, self._tol = block, replace(objective, coupling=0.0), tol
+        self.strength = float(objective.strengths(block.sizes).sum())
+        self._positions = positions
+
+    def __len__(self) -> int:
+        return len(self.block)
+
+    @property
+    def positions(self) -> Floats:
+        if self._positions is None:
+            self._positions = component_positions(self.block, self.objective.family)
+        return self._positions
+
+    def take(self, groups: Ints) -> Sample:
+        return Sample(self.block.take(groups), self.objective, self._tol)
+
+    def seed(self, labels: Ints, n_clusters: int, n_global: int) -> Clusters:
+        """Clusters fitted to a partition. A label of -1 leaves its group out."""
+        members = (labels == np.arange(n_clusters)[:, None]).astype(float)
+        owners = labels[self.block.owners]
+        used = np.argsort(owners, kind="stable")[(owners < 0).sum() :]
+        parts = np.zeros(len(used), np.int64)
+        if n_global > 1:
+            offsets = offsets_of(np.bincount(owners[used], minlength=n_clusters))
+            weights, limits = self.block.mixtures.weights[used], np.full(n_clusters, n_global)
+            parts = partition(self.positions[used], weights, offsets, limits)[0]
+        dtype = self.block.embedding(self.objective).rows.values.dtype
+        shares = np.zeros((n_clusters, n_global, len(owners)), dtype)
+        shares[owners[used], parts, used] = 1
+        statistics = summarise(self.block, self.objective, Transport(members, shares), members, 0.0)
+        clusters = self.objective.update(statistics, None, 0.0)
+        for _ in range(_HELD_STEPS if n_global > 1 else 0):
+            transport = self.compare(clusters).transport
+            statistics = summarise(self.block, self.objective, transport, members, 0.0)
+            clusters = self.objective.update(statistics, clusters, 0.0)
+        return clusters
+
+    def compare(self, clusters: Clusters) -> Comparison:
+        return compare(self.block, self.objective, self.objective.prices(clusters))
+
+    def improve(self, clusters: Clusters, iterations: int, heat: float = 1.0) -> Candidate:
+        """At most `iterations` sweeps. Its values are the real objective only where heat is 1."""
+
+        def sweep(last: Comparison | None, prices: Prices) -> tuple[Comparison, Statistics]:
+            potentials = last and last.transport.potentials
+            found = compare(self.block, self.objective, prices, potentials, heat)
+            cost = float(found.costs.sum())
+            plans = (found.transport, found.responsibilities)
+            return found, summarise(self.block, self.objective, *plans, cost)
+
+        end = descend(self.objective, sweep, None, clusters, iterations, self._tol * self.strength)
+        odds = end.state.evidence + self.objective.prices(end.clusters).log_shares[:, None]
+        return Candidate(end.clusters, odds, end.trace)

@@ -1,0 +1,1 @@
+"""Coordinate descent on the multilevel objective. Both presets are settings of this one solver."""

@@ -1,0 +1,155 @@
+"""A block of groups with their local mixtures, and its comparison with the clusters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mct_engine.arrays import Floats, Ints, owners_of, segment_sums
+from mct_engine.compiled import kernel
+from mct_engine.local.mixtures import Embedding, LocalMixtures
+from mct_engine.local.rows import SparseRows
+from mct_engine.solver.objective import Objective, Prices, Statistics
+from mct_engine.transport import Transport, balanced_transport, relaxed_transport
+
+
+@dataclass(frozen=True)
+class Block:
+    mixtures: LocalMixtures
+    sizes: Floats  # (J,): observations in each group.
+    keys: Floats  # (J,): numbers that depend on each group's content alone.
+    context: SparseRows | None
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def owners(self) -> Ints:
+        return owners_of(self.mixtures.offsets)
+
+    def embedding(self, objective: Objective) -> Embedding:
+        """The local side of the objective's cost."""
+        embedding = self.mixtures.natural if objective.published else self.mixtures.moments
+        assert embedding
+        return embedding
+
+    def take(self, groups: Ints) -> Block:
+        context = self.context and self.context.take(groups)
+        return Block(self.mixtures.take(groups), self.sizes[groups], self.keys[groups], context)
+
+    @staticmethod
+    def join(parts: Sequence[Block]) -> Block:
+        contexts = [part.context for part in parts if part.context]
+        return Block(
+            LocalMixtures.join([part.mixtures for part in parts]),
+            np.concatenate([part.sizes for part in parts]),
+            np.concatenate([part.keys for part in parts]),
+            SparseRows.join(contexts) if contexts else None,
+        )
+
+
+@dataclass(frozen=True)
+class Comparison:
+    transport: Transport
+    values: Floats  # (C, J): W_jm.
+    evidence: Floats  # (C, J): the log odds of each cluster, before its share.
+    responsibilities: Floats  # (C, J): r_jm.
+    costs: Floats  # (J,): each group's term of G.
+
+
+def compare(
+    block: Block,
+    objective: Objective,
+    prices: Prices,
+    potentials: Floats | None = None,
+    heat: float = 1.0,
+) -> Comparison:
+    """The best plans τ and r for these clusters. `heat` above 1 softens r, for annealing."""
+    mixtures, embedding, targets = (
+        block.mixtures,
+        block.embedding(objective),
+        prices.clusters.weights,
+    )
+    costs = embedding.rows.dot(prices.slopes)
+    costs += prices.constants.astype(costs.dtype)[:, None]
+    costs = costs.reshape(*targets.shape, -1)
+    problem = (costs, mixtures.weights, mixtures.offsets, targets, objective.lambda_global)
+    if objective.published:
+        transport = balanced_transport(*problem, potentials)
+    else:
+        transport = relaxed_transport(*problem)
+    # A local component's own constant moves no plan, so it is added afterwards.
+    own = segment_sums(mixtures.weights * embedding.constants, mixtures.offsets)
+    values = transport.values + objective.family.trials * own
+    evidence = values * (-objective.strengths(block.sizes) / objective.lambda_assign)
+    if block.context:
+        evidence += objective.context_weight * block.context.dot(prices.clusters.context)
+    responsibilities, log_totals = _softmax(evidence, prices.log_shares, 1.0 / heat)
+    group_costs = -objective.lambda_assign * heat * log_totals
+    return Comparison(transport, values, evidence, responsibilities, group_costs)
+
+
+def summarise(
+    block: Block, objective: Objective, transport: Transport, responsibilities: Floats, cost: float
+) -> Statistics:
+    """The block's sufficient statistics under these plans. Overwrites the transport's shares."""
+    mixtures, plan = block.mixtures, transport.shares
+    weighted = responsibilities * objective.strengths(block.sizes)
+    mass = _weigh(plan, weighted, block.owners, mixtures.weights)
+    totals = block.embedding(objective).rows.weighted_sums(plan.reshape(mass.size, -1))
+    gradient = np.zeros_like(mass)
+    if transport.potentials is not None:
+        gradient = (weighted[:, None, :] @ transport.potentials)[:, 0]
+    context = np.zeros((len(mass), 0))
+    if block.context:
+        context = block.context.weighted_sums(responsibilities)
+    return Statistics(cost, responsibilities.sum(axis=1), mass, totals, gradient, context)
+
+
+def block_statistics(block: Block, objective: Objective, prices: Prices) -> Statistics:
+    found = compare(block, objective, prices)
+    cost = float(found.costs.sum())
+    return summarise(block, objective, found.transport, found.responsibilities, cost)
+
+
+@kernel
+def _softmax(evidence: Floats, log_shares: Floats, sharpness: float) -> tuple[Floats, Floats]:
+    """Negligible terms become exact zeros, which later steps skip."""
+    n_clusters, n_groups = evidence.shape
+    shares, top = np.empty_like(evidence), np.full(n_groups, -np.inf)
+    total = np.zeros(n_groups)
+    for m in range(n_clusters):
+        for j in range(n_groups):
+            shares[m, j] = evidence[m, j] * sharpness + log_shares[m]
+            top[j] = max(top[j], shares[m, j])
+    for m in range(n_clusters):
+        for j in range(n_groups):
+            exponent = shares[m, j] - top[j]
+            shares[m, j] = np.exp(exponent) if exponent > -25.0 else 0.0
+            total[j] += shares[m, j]
+    for m in range(n_clusters):
+        for j in range(n_groups):
+            shares[m, j] /= total[j]
+    for j in range(n_groups):
+        top[j] += np.log(total[j])
+    return shares, top
+
+
+@kernel
+def _weigh(shares: Floats, by_group: Floats, owners: Ints, weights: Floats) -> Floats:
+    """Turns shares into masses s_j r_jm τ_kl in place, and returns their sums, (C, L)."""
+    n_clusters, n_global, n = shares.shape
+    mass, factors = np.zeros((n_clusters, n_global)), np.empty(n, shares.dtype)
+    for m in range(n_clusters):
+        for i in range(n):
+            factors[i] = by_group[m, np.uint64(owners[i])] * weights[i]
+        for c in range(n_global):
+            row, total = shares[m, c], 0.0
+            for i in range(n):
+                row[i] *= factors[i]
+                total += row[i]
+            mass[m, c] = total
+    return mass

@@ -1,0 +1,1 @@
+"""Where blocks of groups live and are worked on: this process's threads, or a Dask cluster."""
