@@ -59,6 +59,7 @@ def tokens():
 def test_parts_hold_whole_groups_and_span_chunks(database, monkeypatch, make):
     monkeypatch.setattr(parts, "PART_BYTES", 600)
     monkeypatch.setattr(bundles, "CHUNK_BYTES", 1000)
+    monkeypatch.setattr(bundles, "TRANSACTION_BYTES", 2000)
     groups = make()
     starts = parts.part_starts(groups)
     assert starts[:3] == [0, 2, 3]

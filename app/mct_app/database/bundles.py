@@ -16,12 +16,14 @@ from mct_app.database.connection import Database
 from mct_app.database.tables import Now, bundles, chunks, new_id
 from mct_app.errors import DiskFull, NotFound, Unavailable
 
-CHUNK_BYTES = 4 * 2**20
+CHUNK_BYTES = 2**20
+TRANSACTION_BYTES = 16 * 2**20
 # A staged bundle that nobody has written to for this long has lost its writer.
 ABANDONED_SECONDS = 300
-_CHUNKS_A_DELETE = 4
+_CHUNKS_A_DELETE = 32
 
-Values = Iterable[tuple[str, bytes | memoryview]]
+# Each value by its name, whole or as pieces that follow one another.
+Values = Iterable[tuple[str, bytes | list[bytes | memoryview]]]
 
 
 @contextmanager
@@ -59,11 +61,15 @@ def _batches(bundle_id: str, values: Values) -> Iterator[list[dict[str, Any]]]:
     batch: list[dict[str, Any]] = []
     size = 0
     for name, value in values:
-        for position, start in enumerate(range(0, len(value), CHUNK_BYTES)):
-            data = memoryview(value)[start : start + CHUNK_BYTES]
+        cut = (
+            memoryview(piece)[start : start + CHUNK_BYTES]
+            for piece in (value if isinstance(value, list) else [value])
+            for start in range(0, len(piece), CHUNK_BYTES)
+        )
+        for position, data in enumerate(cut):
             batch.append({"bundle_id": bundle_id, "name": name, "position": position, "data": data})
             size += len(data)
-            if size >= 4 * CHUNK_BYTES:
+            if size >= TRANSACTION_BYTES:
                 yield batch
                 batch, size = [], 0
     if batch:
@@ -80,7 +86,7 @@ def _change_staged(connection: Connection, bundle_id: str, **values: Any) -> Non
         raise Unavailable("Storing was held up for too long, and was given up. Try again.")
 
 
-def load(database: Database, bundle_id: str, name: str) -> bytes:
+def load(database: Database, bundle_id: str, name: str) -> bytearray:
     """One value of a kept bundle."""
     # One statement sees one moment: a bundle that is being deleted is whole or absent.
     query = (
@@ -90,7 +96,7 @@ def load(database: Database, bundle_id: str, name: str) -> bytes:
         .order_by(chunks.c.position)
     )
     with database.read() as connection:
-        value = b"".join(connection.scalars(query))
+        value = bytearray().join(connection.scalars(query))
     if not value:
         raise NotFound("This data set or fit has just been deleted.")
     return value

@@ -1,6 +1,11 @@
-"""Arrays with a JSON header as one binary value: NumPy's .npz, with no pickle in it."""
+"""Arrays with a JSON header as one binary value, written and read without copying them.
 
-import io
+The value is the header's length (8 bytes, little-endian), the header, and then each array's
+bytes in C order, every piece padded to a multiple of 16. The header's `arrays` lists their names,
+types and shapes. NumPy's .npz would do, but its copies and checksums doubled the cost of storing.
+"""
+
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,17 +13,29 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-
-def pack(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
-    value = io.BytesIO()
-    np.savez(value, allow_pickle=False, header=np.frombuffer(to_json(header), np.uint8), **arrays)
-    return value.getvalue()
+_ALIGNMENT = 16
 
 
-def unpack(value: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
-    with np.load(io.BytesIO(value), allow_pickle=False) as stored:
-        arrays = dict(stored)
-    return orjson.loads(arrays.pop("header").tobytes()), arrays
+def pack(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> list[bytes | memoryview]:
+    """The value, in pieces that share the arrays' memory."""
+    listed = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
+    text = to_json({**header, "arrays": listed})
+    contents = [np.ravel(array).view(np.uint8).data for array in arrays.values()]
+    pieces: list[bytes | memoryview] = []
+    for piece in (len(text).to_bytes(8, "little") + text, *contents):
+        pieces += [piece, bytes(-len(piece) % _ALIGNMENT)]
+    return pieces
+
+
+def unpack(value: bytearray) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    """The header, and arrays that share the value's memory."""
+    position = 8 + int.from_bytes(value[:8], "little")
+    header, arrays = orjson.loads(value[8:position]), {}
+    for name, dtype, shape in header.pop("arrays"):
+        position += -position % _ALIGNMENT
+        arrays[name] = np.frombuffer(value, dtype, math.prod(shape), position).reshape(shape)
+        position += arrays[name].nbytes
+    return header, arrays
 
 
 def to_json(value: Any) -> bytes:

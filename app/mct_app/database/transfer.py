@@ -48,7 +48,7 @@ def _copy(reading: Connection, writing: Connection) -> None:
             "Create a new database, and name it in --to."
         )
     for table, query in _COPIED.items():
-        for rows in reading.execute(query).mappings().partitions(4 if table is chunks else 200):
+        for rows in reading.execute(query).mappings().partitions(16 if table is chunks else 200):
             writing.execute(insert(table), [dict(row) for row in rows])
     for table in (datasets, fits):
         sequence = func.pg_get_serial_sequence(table.name, "number")

@@ -1,6 +1,5 @@
 """A data set as self-contained parts of whole groups, so that no reader needs all of it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -37,7 +36,7 @@ def part_starts(groups: Groups) -> list[int]:
         starts.append(stop)
 
 
-def packed_parts(groups: Groups, starts: list[int]) -> Iterator[tuple[str, bytes]]:
+def packed_parts(groups: Groups, starts: list[int]) -> bundles.Values:
     for number, (start, stop) in enumerate(zip(starts, [*starts[1:], len(groups)], strict=True)):
         yield f"part {number}", _pack(groups if len(starts) == 1 else _cut(groups, start, stop))
 
@@ -65,7 +64,7 @@ def _cut(groups: Groups, start: int, stop: int) -> Groups:
     return replace(groups, counts=counts, vocabulary=vocabulary, **shared)
 
 
-def _pack(groups: Groups) -> bytes:
+def _pack(groups: Groups) -> list[bytes | memoryview]:
     header: dict[str, Any] = {"ids": list(groups.ids), "context": []}
     arrays: dict[str, Any] = {"offsets": groups.offsets}
     for number, (name, column) in enumerate(groups.context.items()):
@@ -75,7 +74,7 @@ def _pack(groups: Groups) -> bytes:
             arrays[f"context_{number}"] = column
     if isinstance(groups, PointGroups):
         header["features"] = None if groups.features is None else list(groups.features)
-        arrays["points"] = np.ascontiguousarray(groups.points)
+        arrays["points"] = groups.points
         if groups.weights is not None:
             arrays["weights"] = groups.weights
     else:

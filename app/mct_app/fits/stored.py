@@ -37,14 +37,12 @@ def pack_results(model: MCT, labels: Labels) -> dict[str, bytes]:
     model_file = io.BytesIO()
     model.save(model_file)
     assignments = model.assignments_
+    arrays = {name: getattr(assignments, name) for name in ASSIGNMENT_ARRAYS}
     return {
         "model": model_file.getvalue(),
         "clusters": to_json({"clusters": model.clusters_}),
         "overview": to_json(results.overview(model, labels)),
-        "assignments": pack(
-            {"ids": list(assignments.ids), "labels": labels},
-            {name: getattr(assignments, name) for name in ASSIGNMENT_ARRAYS},
-        ),
+        "assignments": b"".join(pack({"ids": list(assignments.ids), "labels": labels}, arrays)),
     }
 
 
@@ -54,12 +52,12 @@ class Fitted:
     labels: Labels
 
 
-def _unpack_fitted(value: bytes) -> Fitted:
+def _unpack_fitted(value: bytearray) -> Fitted:
     header, arrays = unpack(value)
     return Fitted(Assignments(ids=header["ids"], warnings=[], **arrays), header["labels"])
 
 
-def _load_model(value: bytes) -> MCT:
+def _load_model(value: bytearray) -> MCT:
     try:
         return MCT.load(io.BytesIO(value))
     except InvalidInput as error:
@@ -89,7 +87,7 @@ class StoredResults:
         return str(row.bundle_id)
 
     def raw(self, fit_id: str, name: str) -> bytes:
-        return bundles.load(self._database, self.bundle_of(fit_id), name)
+        return bytes(bundles.load(self._database, self.bundle_of(fit_id), name))
 
     def model(self, fit_id: str) -> MCT:
         return self._cached(fit_id, "model", _load_model)
@@ -97,7 +95,7 @@ class StoredResults:
     def fitted(self, fit_id: str) -> Fitted:
         return self._cached(fit_id, "assignments", _unpack_fitted)
 
-    def _cached(self, fit_id: str, name: str, decode: Callable[[bytes], T]) -> T:
+    def _cached(self, fit_id: str, name: str, decode: Callable[[bytearray], T]) -> T:
         key = (self.bundle_of(fit_id), name)
         with self._lock:
             if key in self._cache:
