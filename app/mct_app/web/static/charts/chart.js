@@ -44,7 +44,8 @@ export function axis(title, settings = {}) {
     ticklabelstandoff: 3,
     automargin: true,
     fixedrange: true,
-    exponentformat: "power",
+    // Superscripts would need style attributes, which the Content-Security-Policy forbids.
+    exponentformat: "e",
     minexponent: 5,
     ...settings,
   };

@@ -13,6 +13,11 @@ import {
   moments,
 } from "./mixture.js";
 
+/** Fewer ticks where their labels are long, as for a feature near 1.7e9 that varies by units. */
+function tickCount([low, high]) {
+  return decimal(high, high - low).length > 8 ? 3 : 6;
+}
+
 function curve(mixture, feature, range, { name, color, filled }) {
   const x = grid(mixture, range, 160);
   const { mean, deviation } = moments(mixture, feature);
@@ -61,7 +66,7 @@ export function marginalsChart(names, features, subject, reference) {
         showgrid: false,
         showline: true,
         automargin: false,
-        nticks: 6,
+        nticks: tickCount(range),
         tickangle: 0,
         tickfont: { size: 11 },
       });
@@ -89,7 +94,7 @@ function planeLayout({ names, features, ranges }) {
   const [xaxis, yaxis] = features.map((feature, index) =>
     axis(shorten(names[feature], 30), {
       range: ranges[index],
-      nticks: 6,
+      nticks: tickCount(ranges[index]),
       showline: true,
       showgrid: false,
     }),

@@ -48,6 +48,7 @@ function actions(fit, name, outlet) {
     actionButton("", "Download model", outlet, () =>
       download(`${name}.mct`, `fits/${fit.id}/model`),
     ),
+    h("a.button", { href: address(["datasets", fit.dataset_id]) }, "New fit"),
     deleteFitButton(fit, outlet),
   );
 }

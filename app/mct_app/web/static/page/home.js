@@ -10,13 +10,13 @@ import { startWith } from "./upload.js";
 const SHAPES = [
   [
     "Points",
-    "measurements, many rows a group",
+    "measurements",
     "patient,cd15,cd45\np1,0.64,0.42\np1,0.31,0.77\np2,0.58,0.40",
   ],
-  ["Tokens", "words, tags or species", "recipe,token,count\nr1,basil,2\nr1,tomato,5\nr2,ginger,1"],
+  ["Tokens", "words or tags", "recipe,token,count\nr1,basil,2\nr1,tomato,5\nr2,ginger,1"],
   [
     "Text",
-    "split into words for you",
+    "split for you",
     "review,text\na,Quiet and clean\nb,Lost my booking\nc,Clean rooms",
   ],
 ];
@@ -26,7 +26,7 @@ function introduction() {
     "section.hero",
     h(
       "div.stack",
-      h("h1", "Find the clusters among your groups"),
+      h("h1", "Find clusters of groups"),
       h(
         "p.muted",
         "Patients by their cells, documents by their words, days by their hours. Bring a table with a row for each observation, and a column that names its group.",

@@ -51,7 +51,7 @@ function pagedTable(preview, draft, chooseRole) {
   const draw = () =>
     fill(
       holder,
-      previewTable(preview, [draft.firstColumn, draft.firstColumn + COLUMNS_AT_ONCE], chooseRole),
+      previewTable(preview, draft.options, [draft.firstColumn, draft.firstColumn + COLUMNS_AT_ONCE], chooseRole),
     );
   if (draft.firstColumn >= total) draft.firstColumn = 0;
   draw();
@@ -78,7 +78,7 @@ export function previewContent(preview, draft, { chooseRole, setOption }) {
   const { read_as: readAs, problem, partial } = preview;
   const total = (count) => (partial || count === null ? null : integer(count));
   const extra = Object.entries(readAs.groups_columns ?? {}).map(
-    ([column, role]) => `${column} (${role})`,
+    ([column, role]) => `“${column}” as ${role}`,
   );
   return [
     facts([
@@ -93,7 +93,7 @@ export function previewContent(preview, draft, { chooseRole, setOption }) {
     h(
       "div.hint",
       readAs.notes.map((note) => h("p", note)),
-      extra.length > 0 && h("p", `The groups table gives ${extra.join(", ")}.`),
+      extra.length > 0 && h("p", `The groups table's columns: ${extra.join(", ")}.`),
       partial &&
         h("p", "This large file was previewed from its beginning. All of it is checked on upload."),
     ),

@@ -17,6 +17,14 @@ const ROLES = {
 };
 const SINGLE = ["group", "weight", "token", "count", "text", "observation", "label"];
 const LISTED = { feature: "columns", context: "context_columns", ignored: "ignore_columns" };
+// A table holds points, tokens or text, and each has roles that the others have no use for.
+const EXCLUDES = {
+  feature: ["token", "text", "count", "observation"],
+  token: ["feature", "weight", "text"],
+  text: ["feature", "weight", "token", "count"],
+};
+// Shown where they apply, but not for the user to choose.
+const FOUND_ONLY = { row_number: "Row number", undecided: "Choose…" };
 
 function columnsWith(role, ...tables) {
   return tables.flatMap((roles) =>
@@ -24,33 +32,35 @@ function columnsWith(role, ...tables) {
   );
 }
 
-/** The read options that give `column` this role and keep the user's other choices. */
-export function withRole(options, readAs, column, role) {
+function optionFor(role) {
+  return LISTED[role] ?? `${role}_column`;
+}
+
+/**
+ * The read options that give `column` this role and keep the user's other choices. `found` is the
+ * role that the reader gave it unasked.
+ */
+export function withRole(options, readAs, { column, role, found }) {
   const changed = { ...options };
   for (const single of SINGLE) {
-    if (changed[`${single}_column`] === column) delete changed[`${single}_column`];
+    if (changed[optionFor(single)] === column) delete changed[optionFor(single)];
   }
   for (const option of Object.values(LISTED)) {
     changed[option] = changed[option]?.filter((name) => name !== column);
   }
-  // A table is read from features, tokens or text, never from two of them.
-  const content = { feature: "columns", token: "token_column", text: "text_column" };
-  if (role in content) {
-    for (const [other, option] of Object.entries(content))
-      if (other !== role) delete changed[option];
-  }
-  if (SINGLE.includes(role)) return { ...changed, [`${role}_column`]: column };
+  for (const other of EXCLUDES[role] ?? []) delete changed[optionFor(other)];
+  if (SINGLE.includes(role)) return { ...changed, [optionFor(role)]: column };
+  const listed = changed[optionFor(role)] ?? [];
+  // The names of a wide table's features might not fit in a URL.
+  if (role === "feature" && found === role && !listed.length) return changed;
   // Naming features or context replaces the reader's own choice, so that has to be named too.
-  const found = role === "ignored" ? [] : columnsWith(role, readAs.columns, readAs.groups_columns);
-  return {
-    ...changed,
-    [LISTED[role]]: [...new Set([...(changed[LISTED[role]] ?? []), ...found, column])],
-  };
+  const kept = role === "ignored" ? [] : columnsWith(role, readAs.columns, readAs.groups_columns);
+  return { ...changed, [optionFor(role)]: [...new Set([...kept, ...listed, column])] };
 }
 
 /** Options that hold the whole file to the roles shown for its beginning. */
 export function pinned(options, readAs) {
-  const shown = SINGLE.map((role) => [`${role}_column`, columnsWith(role, readAs.columns)]);
+  const shown = SINGLE.map((role) => [optionFor(role), columnsWith(role, readAs.columns)]);
   const single = shown.filter(([, columns]) => columns.length === 1);
   return {
     ...Object.fromEntries(single.map(([option, [column]]) => [option, column])),
@@ -59,21 +69,25 @@ export function pinned(options, readAs) {
 }
 
 /** `columns` is a range of positions. `choose(column, role)` is called when a menu changes. */
-export function previewTable(preview, [first, last], choose) {
+export function previewTable(preview, options, [first, last], choose) {
   const columns = preview.columns.slice(first, last);
   const roles = new Map(Object.entries(preview.read_as.columns));
-  const roleOf = (column) => roles.get(column) ?? "ignored";
+  const roleOf = (column) => {
+    const role = roles.get(column) ?? "ignored";
+    // A reader that stopped before it knew the table's layout has not judged the other columns.
+    const open = preview.problem && ![...roles.values()].includes("feature");
+    return open && role === "ignored" && !options.ignore_columns?.includes(column) ? "undecided" : role;
+  };
   const heading = (column, index) => {
-    const choices = Object.entries(
-      roleOf(column) === "row_number" ? { row_number: "Row number", ...ROLES } : ROLES,
-    );
-    const menu = select(choices, roleOf(column), {
+    const role = roleOf(column);
+    const choices = [...(role in FOUND_ONLY ? [[role, FOUND_ONLY[role]]] : []), ...Object.entries(ROLES)];
+    const menu = select(choices, role, {
       id: `role-${first + index}`,
       "aria-label": `Role of ${column}`,
       onchange: () => choose(column, menu.value),
     });
     return h(
-      `th.role-${roleOf(column)}`,
+      `th.role-${role}`,
       { scope: "col" },
       h("div.clip", { title: column }, column || "(no name)"),
       menu,

@@ -16,7 +16,7 @@ import { pinned, withRole } from "./roles.js";
 let draft = null;
 
 export function startWith(file) {
-  draft = { file, groupsTable: null, options: {}, firstColumn: 0, dataset: null };
+  draft = { file, groupsTable: null, options: {}, firstRoles: null, firstColumn: 0, dataset: null };
   if (location.hash === address(["new"])) dispatchEvent(new HashChangeEvent("hashchange"));
   else location.assign(address(["new"]));
 }
@@ -74,6 +74,7 @@ function draftView(current, signal) {
       outlet,
       async () => {
         preview = await fetchPreview(current, { signal: mine.signal, onprogress });
+        current.firstRoles ??= preview.read_as.columns;
         fill(outlet);
         redraw(content, previewContent(preview, current, { chooseRole, setOption }));
         form.adaptTo(preview.kind);
@@ -89,7 +90,8 @@ function draftView(current, signal) {
   }
 
   function chooseRole(column, role) {
-    change({ options: withRole(current.options, preview.read_as, column, role) });
+    const found = current.firstRoles[column];
+    change({ options: withRole(current.options, preview.read_as, { column, role, found }) });
   }
 
   function typeOption(option, value) {

@@ -21,6 +21,7 @@ function mapPanel(source, cards) {
   const open = (id) => source.hasGroup(id) && location.assign(source.href("group", { id }));
   const chart = mapChart(map, { open, focus: () => focus });
   const stress = (cluster) => () => {
+    if (focus === cluster) return;
     focus = cluster;
     if (map.group.length <= MOST_GROUPS_TO_DIM) chart.refresh();
   };
@@ -35,7 +36,7 @@ function mapPanel(source, cards) {
       {
         type: "button",
         onclick,
-        onmouseenter: enter,
+        onmousemove: enter,
         onmouseleave: leave,
         onfocus: enter,
         onblur: leave,

@@ -1,0 +1,58 @@
+"""Seeing how a file is read, and correcting it."""
+
+from playwright.sync_api import expect
+
+from tests.web.support import choose, csv_file, fact, point_rows, points_file, press
+
+
+def test_an_ambiguous_group_column_is_settled_with_one_click(page, server):
+    rows = [[f"a{j % 4}", f"b{j % 6}", j / 7] for j in range(48)]
+    page.goto(server.url)
+    choose(page, csv_file("two.csv", ["ward", "bed", "x"], rows))
+    expect(page.get_by_role("alert")).to_contain_text("group_column")
+    press(page, "Use “bed” as group column")
+    expect(fact(page, "Groups")).to_have_text("6")
+    page.get_by_label("Role of ward").select_option("group")
+    expect(fact(page, "Groups")).to_have_text("4")
+
+
+def test_corrections_reach_the_stored_data_set(page, server):
+    rows = [[*row[:3], 1 + j % 3] for j, row in enumerate(point_rows("abcdef", n_high=3))]
+    rows[7][1] = "n/a"
+    page.goto(server.url)
+    choose(page, csv_file("mended.csv", ["group", "x", "y, in mm", "weight"], rows))
+    expect(page.get_by_role("alert")).to_contain_text("n/a")
+    press(page, "Drop rows")
+    expect(fact(page, "Observations")).to_have_text("119")
+    for column, role in [("weight", "feature"), ("y, in mm", "ignored")]:
+        page.get_by_label(f"Role of {column}").select_option(role)
+        expect(page.locator(f"th.role-{role}", has_text=column).locator("div").last).to_have_text(
+            column
+        )
+    sites = [[group, "north" if group < "d" else "south"] for group in "abcdef"]
+    page.get_by_label("Add a groups table").set_input_files(
+        csv_file("s.csv", ["group", "site"], sites)
+    )
+    expect(page.locator("main")).to_contain_text("“site” as context")
+
+    page.get_by_label("Number of clusters").fill("7")
+    press(page, "Find clusters")
+    expect(page.get_by_role("alert")).to_contain_text("n_clusters")
+    page.get_by_label("Number of clusters").fill("2")
+    press(page, "Find clusters")
+    expect(page.get_by_role("article").filter(has_text="north (100%)")).to_have_count(1)
+    with server.client() as client:
+        datasets = client.get("/datasets").json()["items"]
+    [stored] = [dataset for dataset in datasets if dataset["name"] == "mended"]
+    assert (stored["features"], stored["n_observations"]) == (["x", "weight"], 119)
+
+
+def test_a_file_that_is_no_table_is_explained_and_can_be_replaced(page, server):
+    page.goto(server.url)
+    picture = b"\x89PNG\r\n\x1a\n" + bytes(64)
+    choose(page, {"name": "photo.png", "mimeType": "image/png", "buffer": picture})
+    expect(page.get_by_role("alert")).to_contain_text("PNG")
+    page.get_by_label("Choose another file").set_input_files(points_file())
+    expect(fact(page, "Groups")).to_have_text("60")
+    page.reload()
+    expect(page.locator("main")).to_contain_text("choose it again")
