@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,6 +19,9 @@ from mct_app.errors import Refusal
 from mct_app.fits.estimator import DataShape, check_counts, check_fit, make_estimator
 from mct_app.fits.schemas import FitFields
 from mct_app.readers import ReadError, ReadLimits, ReadOptions, ReadResult, read_groups
+
+if TYPE_CHECKING:
+    from mct_engine import MCT
 
 DataFile = Annotated[
     Path,
@@ -70,6 +73,7 @@ def fit(
     Example: mct fit cells.csv --clusters 3 --out results
     """
     from mct_app.cli import output
+    from mct_engine.runtime import warm_up
 
     settings = load_settings()
     if out is not None:
@@ -79,6 +83,8 @@ def fit(
         read = _read(file, groups, options, settings.read_limits)
         _tell_of(read, quiet)
         check_fit(fields, DataShape.of(read), settings.max_fit_memory_bytes)
+        report("compiling", None, "Loading the kernels (the first run compiles them)")
+        warm_up()
         model = make_estimator(fields, n_threads=settings.threads)
         model.fit(read.groups, progress=lambda at: report(at.stage, at.fraction, at.message))
         model.metadata_["reader"] = read.recipe
@@ -118,19 +124,25 @@ def predict(
         report("reading", None, f"Reading {file}")
         with _as_regular_file(model_file) as path:
             model = MCT.load(path)
-        # A model fitted in Python has never seen a file.
-        recipe = model.metadata_.get("reader") or {
-            "kind": model.kind_,
-            "features": model.features_,
-            "context": model.context_columns_,
-        }
-        read = _read(file, groups, options, settings.read_limits, recipe)
+        read = _read(file, groups, options, settings.read_limits, _recipe_of(model))
         _tell_of(read, quiet)
         check_counts(model.params_["family"], read.not_counts)
         report("assigning", None, "Assigning the groups")
         assignments = model.assign(read.groups)
     _warn(assignments.warnings)
     output.print_table(assignments, escape=not no_escape)
+
+
+def _recipe_of(model: "MCT") -> dict[str, Any]:
+    """How to read new groups for a model, which has seen no file if it was fitted in Python."""
+    features = model.features_ or []
+    return model.metadata_.get("reader") or {
+        "kind": model.kind_,
+        "features": model.features_,
+        # These are the engine's names for the columns of bare arrays: match those by position.
+        "named": features != [f"x{i}" for i in range(len(features))],
+        "context": model.context_columns_,
+    }
 
 
 def _read(
