@@ -43,7 +43,7 @@ def test_every_field_of_the_api_is_a_flag(mct, command, model):
         (["fit", "f", "--n-clusters", "2.5"], ["--clusters", "integer"]),
         (["fit", "f", "--family", "normal"], ["--family", "'gaussian'"]),
         (["fit", "f", "--zeta", "nan"], ["--zeta", "finite"]),
-        (["fit", "f", "--separator", "ab"], ["--separator", "one character"]),
+        (["fit", "f", "--separator", "ab"], ["--separator", "semicolon"]),
         (["fit", "f", "--cluster", "3"], ["--cluster", "--clusters"]),
         (["fit"], ["FILE"]),
         (["fitt"], ["'fit'"]),
