@@ -7,7 +7,7 @@ BIN := .venv/bin
 ifneq ($(UV),)
 INSTALL := $(UV) pip install --python $(BIN)/python
 else
-INSTALL := $(BIN)/python -m pip install --no-compile
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 endif
 
 .PHONY: run test test-slow lint format lock

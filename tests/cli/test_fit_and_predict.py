@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -116,7 +117,14 @@ def test_a_formula_stays_text_unless_asked(mct, flags, written):
     assert run.rows[0]["group"] == written
 
 
-def test_a_users_text_cannot_steer_the_terminal(mct):
+@pytest.mark.parametrize(("terminal", "written"), [(True, "\\x1b[2J"), (False, "\x1b[2J")])
+def test_an_id_is_exact_in_a_pipe_and_harmless_on_a_terminal(mct, monkeypatch, terminal, written):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: terminal)
+    run = mct("fit", renamed_cells("P01", "\x1b[2JP01"), "--clusters", 3)
+    assert run.rows[0]["group"] == f"{written}P01"
+
+
+def test_a_columns_name_cannot_steer_the_terminal(mct):
     run = mct("fit", renamed_cells("cd4", "cd\x1b[2J4"), "--clusters", 3)
     assert "cd\\x1b[2J4" in run.err
     assert "\x1b" not in run.err

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from mct_app import results
-from mct_app.cli.messages import CommandError
+from mct_app.cli.messages import CommandError, printable
 
 if TYPE_CHECKING:
     from mct_app.readers import ReadResult
@@ -20,8 +20,12 @@ REPORTED_OUTLIERS = 10
 
 
 def print_table(assignments: Assignments, *, escape: bool) -> None:
-    _write_table(sys.stdout.buffer, assignments, escape)
-    sys.stdout.buffer.flush()
+    if sys.stdout.isatty():
+        for piece in results.assignment_csv(assignments, escape):
+            print(*map(printable, piece.splitlines()), sep="\n")
+    else:
+        _write_table(sys.stdout.buffer, assignments, escape)
+    sys.stdout.flush()
 
 
 def _write_table(target: BinaryIO, assignments: Assignments, escape: bool) -> None:
