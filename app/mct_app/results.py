@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mct_app.agreement import Labels, scores
 from mct_engine import PointGroups
 
 if TYPE_CHECKING:
     from mct_engine import MCT, Assignments
     from mct_engine.groups import Groups
-
-Labels = Sequence[str | None] | None
 
 MAP_GROUPS = 20_000
 SHOWN_OUTLIERS = 50
@@ -28,23 +27,6 @@ BATCH_ROWS = 500
 # Spreadsheets skip leading blanks before they look for a formula.
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
-
-
-def scores(labels: Labels, clusters: NDArray[Any]) -> dict[str, float] | None:
-    """NMI, ARI and AMI over the groups that have a label; None if no group has."""
-    from sklearn import metrics
-
-    known = [j for j, label in enumerate(labels or ()) if label is not None]
-    if labels is None or not known:
-        return None
-    codes: dict[str | None, int] = {}
-    truth = [codes.setdefault(labels[j], len(codes)) for j in known]
-    found = np.asarray(clusters)[known]
-    return {
-        "nmi": float(metrics.normalized_mutual_info_score(truth, found)),
-        "ari": float(metrics.adjusted_rand_score(truth, found)),
-        "ami": float(metrics.adjusted_mutual_info_score(truth, found)),
-    }
 
 
 def outcome(model: MCT, labels: Labels) -> dict[str, Any]:

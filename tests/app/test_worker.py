@@ -52,7 +52,7 @@ def working(**given):
 
 def test_a_worker_outlives_a_timeout_a_cancel_and_a_killed_child(idle_api, place, database, caplog):
     api, dataset = idle_api, upload(idle_api)
-    caplog.set_level("INFO", "mct_app")
+    caplog.set_level("INFO", "mct_app.worker")
     with working(**place) as child:
         undisturbed = fitted(api, dataset)
         warm = child()
@@ -62,6 +62,13 @@ def test_a_worker_outlives_a_timeout_a_cancel_and_a_killed_child(idle_api, place
         assert (failed["status"], failed["attempts"]) == ("failed", 1)
         assert "timeout_seconds" in failed["error"]
 
+        # A second worker on this machine halves the first one's threads.
+        with Presence(database, lease_seconds=600):
+            fit = running(api, start_fit(api, dataset, **ENDLESS))
+            wait_until(lambda: current(api, fit)["progress"]["stage"] != "loading")
+        assert answer(api.post(f"/fits/{fit['id']}/cancel"))["status"] == "cancelled"
+        fitted(api, dataset)
+
         # Paused, the child cannot finish before it is killed.
         paused = child()
         paused.suspend()
@@ -70,14 +77,13 @@ def test_a_worker_outlives_a_timeout_a_cancel_and_a_killed_child(idle_api, place
         assert ended(api, fit)["attempts"] == 2
         assert clusters_by_group(api, fit) == clusters_by_group(api, undisturbed)
 
-        # A second worker on this machine halves the first one's threads.
-        with Presence(database, lease_seconds=600):
-            fit, busy = running(api, start_fit(api, dataset, **ENDLESS)), child()
-            wait_until(lambda: current(api, fit)["progress"]["stage"] != "loading")
-        assert answer(api.post(f"/fits/{fit['id']}/cancel"))["status"] == "cancelled"
-        wait_until(lambda: not is_running(busy), what="the cancelled fit's process to end")
+        # A fit that does not answer to a cancel is stopped by force.
+        deaf = child()
+        deaf.suspend()
+        api.post(f"/fits/{running(api, start_fit(api, dataset))['id']}/cancel")
+        wait_until(lambda: not is_running(deaf), what="the cancelled fit's process to end")
     threads = [record.threads for record in caplog.records if record.msg == "Fit started"]
-    assert threads[-1] == max(1, threads[0] // 2)
+    assert threads[2] == max(1, threads[0] // 2)
 
 
 @pytest.mark.parametrize(

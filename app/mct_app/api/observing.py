@@ -63,7 +63,7 @@ class Observing:
             self._record(scope, status, time.perf_counter() - started)
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        operation = getattr(scope.get("route"), "unique_id", "other")
+        operation = getattr(scope.get("route"), "name", "other")
         self._seconds.labels(operation, status).observe(seconds)
         # No headers and no query: keys must never reach the log.
         fields = {"method": scope["method"], "path": scope["path"], "status": status}

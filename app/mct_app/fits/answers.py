@@ -8,8 +8,8 @@ from fastapi.responses import StreamingResponse
 from numpy.typing import NDArray
 
 from mct_app import results
+from mct_app.agreement import Labels
 from mct_app.database.packing import to_json
-from mct_app.results import Labels
 from mct_engine import Assignments
 
 

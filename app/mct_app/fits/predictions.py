@@ -9,6 +9,7 @@ from anyio import to_thread
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field, ValidationError
 
+from mct_app.agreement import Labels
 from mct_app.api.openapi import content, file_body, problems
 from mct_app.api.parameters import ESCAPE, FitId, wants_csv
 from mct_app.api.state import state_of
@@ -26,7 +27,6 @@ from mct_app.fits.result_schemas import Predictions
 from mct_app.fits.schemas import StoredGroups
 from mct_app.fits.stored import ASSIGNMENT_ARRAYS
 from mct_app.readers import ReadResult
-from mct_app.results import Labels
 from mct_engine import MCT, Assignments, InvalidInput
 from mct_engine.groups import Groups
 

@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 from sqlalchemy import bindparam, select
 
 from mct_app import results
+from mct_app.agreement import Labels
 from mct_app.database import bundles
 from mct_app.database.connection import Database
 from mct_app.database.packing import pack, to_json, unpack
 from mct_app.database.tables import fits, storable_id
 from mct_app.errors import Conflict
 from mct_app.fits.service import no_such_fit
-from mct_app.results import Labels
 from mct_engine import MCT, Assignments, InvalidInput
 
 T = TypeVar("T")

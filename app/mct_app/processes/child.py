@@ -6,14 +6,17 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
 import psutil
 
-# Sends a `progress` message from the child.
+# Sends a `progress` message from the child, and raises if the call has been aborted.
 Report = Callable[[Any], None]
+
+_ABORT_SECONDS = 0.5
 
 
 class Message(NamedTuple):
@@ -38,11 +41,17 @@ class Child:
 
     def call(self, function: str, *args: Any) -> None:
         """Start `module:name(report, *args)` in the child. A name spares us the import."""
-        assert self._process.stdin
-        # A child that has died says so through `receive`.
-        with suppress(OSError):
-            pickle.dump((function, args), self._process.stdin, pickle.HIGHEST_PROTOCOL)
-            self._process.stdin.flush()
+        self._send((function, args))
+
+    def abort(self) -> None:
+        """End the running call. The child is spared if the call soon reports progress."""
+        self._send(None)
+        deadline = time.monotonic() + _ABORT_SECONDS
+        while (left := deadline - time.monotonic()) > 0:
+            message = self.receive(left)
+            if message and message.kind != "progress":
+                return
+        self.kill()
 
     def receive(self, timeout: float | None = None) -> Message | None:
         """The next message; None after the timeout or a nudge."""
@@ -72,6 +81,13 @@ class Child:
         self._process.wait()
         with suppress(OSError):
             self._process.stdin.close()
+
+    def _send(self, order: object) -> None:
+        assert self._process.stdin
+        # A child that has died says so through `receive`.
+        with suppress(OSError):
+            pickle.dump(order, self._process.stdin, pickle.HIGHEST_PROTOCOL)
+            self._process.stdin.flush()
 
     def _collect(self) -> None:
         assert self._process.stdout

@@ -31,7 +31,8 @@ def main() -> None:
     for module in sys.argv[1:]:
         pkgutil.resolve_name(module)
     calls: queue.SimpleQueue[tuple[str, tuple[Any, ...]]] = queue.SimpleQueue()
-    threading.Thread(target=_collect, args=[calls], daemon=True).start()
+    aborted = threading.Event()
+    threading.Thread(target=_collect, args=[calls, aborted], daemon=True).start()
     sending = threading.Lock()
 
     def send(message: Message) -> None:
@@ -43,17 +44,23 @@ def main() -> None:
                 os._exit(0)
 
     def report(progress: Any) -> None:
+        if aborted.is_set():
+            raise Refusal("The call was aborted.")
         send(Message("progress", progress))
 
     while True:
         send(_run(*calls.get(), report))
 
 
-def _collect(calls: queue.SimpleQueue[Any]) -> None:
+def _collect(calls: queue.SimpleQueue[Any], aborted: threading.Event) -> None:
     """Stdin closes when the parent dies, by whatever cause, and then we go too."""
     try:
         while True:
-            calls.put(pickle.load(sys.stdin.buffer))
+            if call := pickle.load(sys.stdin.buffer):
+                aborted.clear()
+                calls.put(call)
+            else:
+                aborted.set()
     finally:
         os._exit(0)
 

@@ -16,8 +16,6 @@ from mct_app.settings import Settings
 log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 0.2
-# The engine stops by itself at its timeout, which saves replacing the child. This is its chance.
-_GRACE_SECONDS = 1.0
 _LESS_MEMORY = "Lower n_clusters, n_global or n_local, or choose a diagonal covariance"
 
 
@@ -54,11 +52,11 @@ class Attempt:
                 self._child.kill()
                 return self._requeue("the worker is stopping", use_attempt=False)
             if message is None and not self._still_wanted():
-                self._child.kill()
+                self._child.abort()
                 return self._log("Fit dropped: it was cancelled, deleted or taken over")
             if time.monotonic() >= next_look:
                 if error := self._broken_limit():
-                    self._child.kill()
+                    self._child.abort()
                     return self._fail(error)
                 # The fit goes on while the database is away; its progress is written later.
                 with suppress(Unavailable, DiskFull):
@@ -76,7 +74,7 @@ class Attempt:
     def _broken_limit(self) -> str | None:
         seconds = time.monotonic() - self._started
         asked, most = self._job.fields["timeout_seconds"], self._settings.max_fit_seconds
-        if asked and seconds > asked + _GRACE_SECONDS:
+        if asked and seconds > asked:
             return f"The fit ran out of time: timeout_seconds is {asked:g}. Allow it more."
         if seconds > most:
             return (

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import numpy as np
 import orjson
 import psutil
 from sqlalchemy import URL
@@ -35,7 +34,6 @@ _LEAST_DASK_SHARDS = 4
 def prepare(_: Report, url: URL) -> int:
     """Do now all that a first fit would have to, and return the number of usable CPUs."""
     warm_up()
-    results.scores(["a", "b"], np.arange(2))
     database_at(url)
     _yield_to_requests()
     return available_cpus()
