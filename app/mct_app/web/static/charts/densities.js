@@ -104,8 +104,11 @@ function planeLayout({ names, features, ranges }) {
 
 function contours({ features, ranges }, mixture, color) {
   const [x, y] = ranges.map((range) => grid(mixture, range, 64));
-  // The square root keeps broad, light components visible beside sharp ones.
-  const root = jointDensity(mixture, features, x, y).map((row) => row.map(Math.sqrt));
+  // A root keeps broad, light components visible beside sharp ones. Counts peak hardest, near 0.
+  const power = mixture[0].rates ? 0.28 : 0.5;
+  const root = jointDensity(mixture, features, x, y).map((row) =>
+    row.map((value) => value ** power),
+  );
   const peak = Math.max(...root.flat()) || 1;
   return {
     type: "contour",

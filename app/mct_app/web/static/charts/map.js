@@ -5,9 +5,11 @@ import { shorten } from "../common/format.js";
 import { axis, chart, plain } from "./chart.js";
 
 const LABEL_PIXELS = 23;
+// A number would hide too much of a cluster with fewer groups, so it goes above it.
+const SMALL_CLUSTER = 60;
 
-function median(values) {
-  return Float64Array.from(values).sort()[values.length >> 1];
+function quantile(values, share) {
+  return Float64Array.from(values).sort()[Math.floor(share * values.length)];
 }
 
 function byCluster(map) {
@@ -24,15 +26,14 @@ function labelShifts(clusters, map, width, height) {
   const scale = (values, pixels) => pixels / (Math.max(...values) - Math.min(...values) || 1);
   const [perX, perY] = [scale(map.x, 0.88 * width), scale(map.y, 0.88 * height)];
   const placed = [];
-  return clusters.map(({ ids, middle }) => {
-    const [x, y] = [middle.x * perX, middle.y * perY];
+  return clusters.map(({ ids, label }) => {
+    const [x, y] = [label.x * perX, label.y * perY];
     const clear = (shift) =>
       placed.every(
         (other) =>
           Math.max(Math.abs(other.x - x), Math.abs(other.y - y - shift)) > LABEL_PIXELS - 2,
       );
-    // A number could hide the whole of a small cluster.
-    const steps = ids.length < 30 ? [1, -1, 2, -2, 3] : [0, 1, -1, 2, -2];
+    const steps = ids.length < SMALL_CLUSTER ? [0.8, 1.8, -1, -2] : [0, 1, -1, 2, -2];
     const shift = steps.map((step) => step * LABEL_PIXELS).find(clear) ?? 0;
     placed.push({ x, y: y + shift });
     return shift;
@@ -42,13 +43,14 @@ function labelShifts(clusters, map, width, height) {
 /** `open(id)` is called for the group that is clicked. `focus()` may name one cluster to stress. */
 export function mapChart(map, { open, focus }) {
   const count = map.group.length;
-  const size = Math.max(3, Math.min(12, 42 / count ** 0.28));
   const clusters = byCluster(map).map(([cluster, members]) => {
     const [x, y, ids] = [map.x, map.y, map.group].map((column) => members.map((at) => column[at]));
     const text = ids.map((id) => `${plain(shorten(id, 60))}<br>Cluster ${cluster}`);
-    return { cluster, x, y, ids, text, middle: { x: median(x), y: median(y) } };
+    const label = { x: quantile(x, 0.5), y: quantile(y, ids.length < SMALL_CLUSTER ? 0.95 : 0.5) };
+    return { cluster, x, y, ids, text, label };
   });
   return chart("Map of the groups, coloured by cluster", null, (width, height) => {
+    const size = Math.max(2.5, Math.min(12, (1.5 * Math.sqrt(width)) / count ** 0.28));
     const dimmed = (cluster) => focus() !== null && focus() !== cluster;
     const traces = clusters.map(({ cluster, x, y, ids, text }) => ({
       x,
@@ -62,8 +64,8 @@ export function mapChart(map, { open, focus }) {
     }));
     // Numbers on the map, so that colour is never the only cue.
     const shifts = labelShifts(clusters, map, width, height);
-    const annotations = clusters.map(({ cluster, middle }, index) => ({
-      ...middle,
+    const annotations = clusters.map(({ cluster, label }, index) => ({
+      ...label,
       yshift: shifts[index],
       text: String(cluster),
       showarrow: false,

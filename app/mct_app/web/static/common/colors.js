@@ -27,7 +27,17 @@ const CLUSTERS = [
   "#bfa58e",
   "#4fca62",
 ];
-const COMPONENTS = ["#7a6ff0", "#e0a030", "#22a3b4", "#e0679a", "#7fae45", "#b07a55", "#5b93d6"];
+const COMPONENTS = [
+  "#7a6ff0",
+  "#e0a030",
+  "#22a3b4",
+  "#e0679a",
+  "#7fae45",
+  "#b07a55",
+  "#5b93d6",
+  "#d9604c",
+  "#8a94a6",
+];
 
 export function clusterColor(cluster) {
   return CLUSTERS[cluster % CLUSTERS.length];

@@ -55,10 +55,16 @@ export function meter(share, color) {
   return h("span.meter", { style }, h("span"));
 }
 
+/** The server's messages put the names of options in backticks. */
+function message(text) {
+  if (typeof text !== "string") return text;
+  return text.split(/`([a-z_]+)`/).map((part, index) => (index % 2 ? h("code", part) : part));
+}
+
 export function warnings(messages) {
   return h(
     "div.stack.tight",
-    (messages ?? []).map((message) => h("p.notice.warning", message)),
+    (messages ?? []).map((text) => h("p.notice.warning", message(text))),
   );
 }
 
@@ -66,6 +72,6 @@ export function errorNotice(...content) {
   return h(
     "div.notice.error.stack.tight",
     { role: "alert" },
-    content.map((part) => part && h("div", part)),
+    content.map((part) => part && h("div", message(part))),
   );
 }

@@ -41,11 +41,11 @@ function fetchGroup(fit, id) {
 function actions(fit, name, outlet) {
   const csv = { headers: { Accept: "text/csv" } };
   return h(
-    "div.row",
-    actionButton("", "Download CSV", outlet, () =>
+    "div.row.actions",
+    actionButton(".save", [h("span", "Download "), "CSV"], outlet, () =>
       download(`${name}-assignments.csv`, `fits/${fit.id}/assignments`, csv),
     ),
-    actionButton("", "Download model", outlet, () =>
+    actionButton(".save", [h("span", "Download "), "model"], outlet, () =>
       download(`${name}.mct`, `fits/${fit.id}/model`),
     ),
     h("a.button", { href: address(["datasets", fit.dataset_id]) }, "New fit"),

@@ -50,11 +50,11 @@ export async function growingList(path, params, empty, draw) {
 
 export function datasetsTable(datasets) {
   const contents = ({ kind, features, vocabulary_size: size }) =>
-    kind === "points" ? counted(features.length, "feature") : counted(size, "distinct token");
+    kind === "points" ? counted(features.length, "feature") : counted(size, "token");
   const columns = [
     ["Name", datasetLink],
     ["Groups", (dataset) => integer(dataset.n_groups), "number"],
-    ["Holds", contents],
+    ["Holds", contents, "wraps"],
   ];
   return table("Data sets", columns, datasets);
 }
@@ -67,7 +67,7 @@ export function fitsTable(fits, datasets) {
     return datasets ? `${clusters} in ${datasetName(datasets.get(id))}` : clusters;
   };
   const columns = [
-    ["Fit", (fit) => h("a", { href: address(["fits", fit.id]) }, title(fit))],
+    ["Fit", (fit) => h("a", { href: address(["fits", fit.id]) }, title(fit)), "wraps"],
     ["Status", (fit) => statusBadge(fit.status)],
     !datasets && ["Family", (fit) => fit.params.family],
     !datasets && ["Preset", (fit) => fit.params.preset],

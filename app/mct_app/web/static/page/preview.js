@@ -51,7 +51,7 @@ function pagedTable(preview, draft, chooseRole) {
   const draw = () =>
     fill(
       holder,
-      previewTable(preview, draft.options, [draft.firstColumn, draft.firstColumn + COLUMNS_AT_ONCE], chooseRole),
+      previewTable(preview, [draft.firstColumn, draft.firstColumn + COLUMNS_AT_ONCE], chooseRole),
     );
   if (draft.firstColumn >= total) draft.firstColumn = 0;
   draw();

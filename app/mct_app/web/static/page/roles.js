@@ -23,8 +23,6 @@ const EXCLUDES = {
   token: ["feature", "weight", "text"],
   text: ["feature", "weight", "token", "count"],
 };
-// Shown where they apply, but not for the user to choose.
-const FOUND_ONLY = { row_number: "Row number", undecided: "Choose…" };
 
 function columnsWith(role, ...tables) {
   return tables.flatMap((roles) =>
@@ -69,18 +67,15 @@ export function pinned(options, readAs) {
 }
 
 /** `columns` is a range of positions. `choose(column, role)` is called when a menu changes. */
-export function previewTable(preview, options, [first, last], choose) {
+export function previewTable(preview, [first, last], choose) {
   const columns = preview.columns.slice(first, last);
   const roles = new Map(Object.entries(preview.read_as.columns));
-  const roleOf = (column) => {
-    const role = roles.get(column) ?? "ignored";
-    // A reader that stopped before it knew the table's layout has not judged the other columns.
-    const open = preview.problem && ![...roles.values()].includes("feature");
-    return open && role === "ignored" && !options.ignore_columns?.includes(column) ? "undecided" : role;
-  };
+  const roleOf = (column) => roles.get(column) ?? "ignored";
   const heading = (column, index) => {
     const role = roleOf(column);
-    const choices = [...(role in FOUND_ONLY ? [[role, FOUND_ONLY[role]]] : []), ...Object.entries(ROLES)];
+    const choices = Object.entries(
+      role === "row_number" ? { row_number: "Row number", ...ROLES } : ROLES,
+    );
     const menu = select(choices, role, {
       id: `role-${first + index}`,
       "aria-label": `Role of ${column}`,

@@ -26,10 +26,10 @@ export function assignmentsTable(name, assignments, source) {
   const columns = [
     ["Group", ({ group }) => groupLink(source, group)],
     ["Cluster", ({ cluster, unknown }) => (unknown ? "–" : clusterName(cluster))],
-    labelled && ["Label", ({ label }) => label],
     ["Probability", confidence, "number"],
     ["Distance", ({ distance }) => decimal(distance), "number"],
     ["Outlier score", (item) => item.outlier_score.toFixed(3), "number"],
+    labelled && ["Label", ({ label }) => label],
   ];
   return table(name, columns.filter(Boolean), assignments);
 }

@@ -48,9 +48,9 @@ function mapPanel(source, cards) {
     );
   });
   const hint = [
-    "Each dot is a group; similar groups lie close together.",
+    "Each dot is a group: the further from its cluster's middle, the less typical. Alike clusters are neighbours, but are always drawn apart.",
     map.sampled && ` This is a sample of ${integer(map.group.length)} of the ${integer(total)}.`,
-    map.group.every(source.hasGroup) && " Click one to open it.",
+    map.group.every(source.hasGroup) && " Click a dot to open it.",
   ];
   return h(
     "div.atlas",

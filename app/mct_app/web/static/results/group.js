@@ -100,7 +100,9 @@ function planPanel(group, cluster) {
   ];
   return panel(
     "Transport plan",
-    "How the weight of the group's components (left) moves to the cluster's (right).",
+    group.plan.flat().length === 1
+      ? "The group (left) and its cluster (right) have one component each, so all weight moves between them."
+      : "How the weight of the group's components (left) moves to the cluster's (right).",
     transportChart(group.plan, group.components, cluster.components),
     h(
       "details",

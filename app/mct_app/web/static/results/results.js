@@ -28,7 +28,7 @@ function heading({ title, fit, clusters, overview, above, actions, below }) {
     ["Groups", integer(overview.n_groups)],
     ["Features", overview.features ? integer(overview.features.length) : null],
     ["Family", fit.params.family],
-    ["Number of clusters", fit.selection?.length ? "automatic" : null],
+    ["Clusters", fit.selection?.length ? "automatic" : null],
     [
       "NMI with labels",
       fit.scores?.nmi.toFixed(2),
