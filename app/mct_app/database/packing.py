@@ -20,11 +20,9 @@ def pack(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> list[bytes | m
     """The value, in pieces that share the arrays' memory."""
     listed = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
     text = to_json({**header, "arrays": listed})
-    contents = [np.ravel(array).view(np.uint8).data for array in arrays.values()]
-    pieces: list[bytes | memoryview] = []
-    for piece in (len(text).to_bytes(8, "little") + text, *contents):
-        pieces += [piece, bytes(-len(piece) % _ALIGNMENT)]
-    return pieces
+    contents: list[bytes | memoryview] = [len(text).to_bytes(8, "little") + text]
+    contents += [np.ravel(array).view(np.uint8).data for array in arrays.values()]
+    return [piece for each in contents for piece in (each, bytes(-len(each) % _ALIGNMENT))]
 
 
 def unpack(value: bytearray) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
