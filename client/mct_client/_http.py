@@ -12,7 +12,7 @@ from urllib.parse import quote
 import httpx
 from pydantic import BaseModel, PrivateAttr
 
-from mct_client._errors import APIError, ConnectionFailed
+from mct_client._errors import APIError, ConnectionFailed, MCTError
 
 BUSY_STATUSES = frozenset({429, 502, 503, 504})
 FIRST_PAUSE_SECONDS = 0.25
@@ -39,6 +39,9 @@ class Session:
     def __init__(self, http: httpx.Client, retries: int) -> None:
         self.http = http
         self.retries = retries
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
 
     def send(
         self, method: str, path: str, *, retries: int | None = None, **parts: Any
@@ -90,17 +93,23 @@ class Session:
 class Resource(BaseModel):
     """Something on the server that can make requests about itself."""
 
-    _session: Session = PrivateAttr()
+    _connection: Session | None = PrivateAttr(None)
+
+    @property
+    def _session(self) -> Session:
+        if self._connection is None:
+            raise MCTError("This copy has no client. Fetch it again by its id, with `get`.")
+        return self._connection
 
     @classmethod
     def _bound(cls, session: Session, answer: dict[str, Any]) -> Self:
         resource = cls.model_validate(answer)
-        resource._session = session
+        resource._connection = session
         return resource
 
     def __getstate__(self) -> dict[Any, Any]:
         # A pickle keeps the fields, and neither the connection nor the key.
-        return super().__getstate__() | {"__pydantic_private__": {}}
+        return super().__getstate__() | {"__pydantic_private__": {"_connection": None}}
 
 
 def pause(attempt: int) -> float:

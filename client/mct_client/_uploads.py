@@ -16,7 +16,7 @@ from typing import IO, Any, TypeAlias
 # `Any` stands for the frames of pandas and Polars.
 Data: TypeAlias = str | os.PathLike[str] | bytes | Mapping[Any, Any] | Iterable[Any] | Any
 
-_ACCEPTED = "a path, a file's bytes, a pandas or Polars frame, or a list or dict of groups"
+_ACCEPTED = "a path, an open file, bytes, a pandas or Polars frame, or a list or dict of groups"
 
 
 @contextmanager
@@ -44,6 +44,9 @@ def _file(source: Data, stack: ExitStack) -> tuple[str, IO[bytes]]:
         opened = stack.enter_context(path.open("rb"))
         # A pipe has no length, and could not be sent twice.
         return path.name, opened if opened.seekable() else io.BytesIO(opened.read())
+    if hasattr(source, "read"):
+        source = source.read()
+        source = source.encode() if isinstance(source, str) else source
     if isinstance(source, bytes):
         return "data", io.BytesIO(source)
     file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -63,9 +66,9 @@ def _write_pandas(frame: Any, file: IO[bytes]) -> None:
     named = [name for name in index.names if name is not None and name not in frame.columns]
     if named:
         frame = frame.reset_index(level=named)
-    elif index.names == [None] and index.dtype.kind not in "iu" and "group" not in frame.columns:
-        # As in a table of counts whose rows are labelled by their documents.
-        frame = frame.rename_axis("group").reset_index()
+    elif index.names == [None] and index.dtype.kind not in "iu":
+        # It may name the groups, or only the rows: the server judges it as any other column.
+        frame = frame.reset_index()
     frame = frame.rename(columns=str)
     try:
         frame.to_parquet(file, index=False)
@@ -94,7 +97,7 @@ def _document(source: Any) -> Mapping[str, Any]:
         if isinstance(listed, list) and all(isinstance(group, Mapping) for group in listed):
             return source
         pairs: Iterable[tuple[Any, Any]] = source.items()
-    elif hasattr(source, "tocsr") or hasattr(source, "read") or not isinstance(source, Iterable):
+    elif hasattr(source, "tocsr") or hasattr(source, "ngroups") or not isinstance(source, Iterable):
         raise TypeError(f"Cannot upload a {type(source).__name__}. Give {_ACCEPTED}.")
     elif getattr(source, "ndim", None) == 2:
         raise TypeError(

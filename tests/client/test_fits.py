@@ -1,12 +1,13 @@
 """Fits and their results, on a real server."""
 
+import copy
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from mct_client import APIError, FitFailed, WaitTimeout, _http
+from mct_client import APIError, FitFailed, MCTError, WaitTimeout, _http
 from mct_engine import MCT
 from tests.support.examples import CELLS, NEW_CELLS, assert_kinds_are_clusters
 
@@ -91,6 +92,12 @@ def test_the_bar_stays_out_of_logs_unless_asked_for(client, dataset, capsys, pro
     client.fits.create(dataset, n_clusters=3).wait(progress=progress)
     out, err = capsys.readouterr()
     assert (out, "100%" in err) == ("", shown)
+
+
+def test_a_copy_keeps_its_client_and_a_pickle_does_not(fit):
+    assert copy.deepcopy(fit).reload() == fit
+    with pytest.raises(MCTError, match="no client"):
+        pickle.loads(pickle.dumps(fit)).reload()
 
 
 def test_refusals_carry_the_servers_message(client, dataset):

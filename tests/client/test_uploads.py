@@ -1,5 +1,6 @@
 """Every form of data becomes the same data set on a real server."""
 
+import io
 from collections import Counter
 
 import numpy as np
@@ -24,6 +25,7 @@ def listed():
 FORMS = {
     "text path": lambda: str(NEW_CELLS),
     "bytes": NEW_CELLS.read_bytes,
+    "open file": lambda: io.StringIO(NEW_CELLS.read_text()),
     "polars": lambda: pl.read_csv(NEW_CELLS),
     "pandas": lambda: pd.read_csv(NEW_CELLS),
     "pandas, named index": lambda: pd.read_csv(NEW_CELLS, index_col="patient_id"),
@@ -68,6 +70,19 @@ def test_a_table_of_counts_takes_its_groups_from_the_index(client):
     counts = pd.DataFrame([[2, 0], [1, 3]], index=["first", "second"])
     dataset = client.datasets.create(counts, wide_counts=True)
     assert (dataset.n_groups, dataset.vocabulary_size, dataset.n_observations) == (2, 2, 6)
+
+
+@pytest.mark.parametrize(
+    "index", [pd.date_range("2020", periods=240), [f"c{n}" for n in range(240)]]
+)
+def test_an_index_that_names_rows_is_not_taken_for_the_groups(client, index):
+    assert client.datasets.create(pd.read_csv(NEW_CELLS).set_axis(index)).n_groups == 6
+
+
+def test_an_unnamed_index_may_name_the_groups_of_both_tables(client):
+    cells = pd.read_csv(NEW_CELLS, index_col=0).rename_axis(None)
+    dataset = client.datasets.create(cells, groups=cells.groupby(level=0).mean())
+    assert (dataset.n_groups, dataset.context_columns) == (6, ["cd4", "cd8"])
 
 
 def test_options_and_a_groups_table_reach_the_reader(client):

@@ -38,14 +38,17 @@ def _bar() -> Iterator[Report]:
     from rich.console import Console
     from rich.table import Column
 
+    console = Console(stderr=True)
+    # Room for the terminal's echo of ^C, which would wrap the line and leave the bar behind.
+    console.width -= 3
     bar = progress.Progress(
-        progress.BarColumn(bar_width=24),
+        progress.BarColumn(bar_width=14),
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
         progress.TextColumn(
             "{task.description}", markup=False, table_column=Column(no_wrap=True, ratio=1)
         ),
-        console=Console(stderr=True),
+        console=console,
         transient=True,
         expand=True,
         redirect_stdout=False,
