@@ -19,7 +19,10 @@ from mct_app.readers.sources import File
 from mct_app.readers.state import ReadState
 from mct_app.readers.table import Batch, Batches, Table, as_text, is_blank, no_rows
 
-_EXTENSION = re.compile(r"(\.[a-z][a-z0-9]{1,6})?(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_EXTENSION = re.compile(
+    r"(\.(csv|tsv|tab|txt|dat|data|md|xls[xmb]?|ods|parquet|pq|jsonl?|ndjson))?(\.(gz|bz2|xz))?$",
+    re.IGNORECASE,
+)
 _SAMPLE_ROWS = 5000
 
 

@@ -35,7 +35,7 @@ class GroupColumn:
     """A column whose value is the same, or blank, in all rows of a group."""
 
     def __init__(self, at: int, table: Table, *, strict: bool = True) -> None:
-        self._at = at
+        self.at = at
         self.name = table.names[at]
         self._strict = strict
         self._book = Codebook(compose=True)
@@ -45,7 +45,7 @@ class GroupColumn:
     def add(self, batch: Batch, kept: NDArray[np.int64], groups: Codes, ids: Sequence[str]) -> None:
         if self.conflict:
             return
-        codes = self._book.encode(batch.columns[self._at])[kept]
+        codes = self._book.encode(batch.columns[self.at])[kept]
         known = np.append(self._of_group, np.full(len(ids) - len(self._of_group), BLANK, np.int32))
         new = np.flatnonzero((codes != BLANK) & (known[groups] == BLANK))
         firsts = new[np.unique(groups[new], return_index=True)[1]]
@@ -107,7 +107,7 @@ def _context_type(column: Profile, attributes: Attributes, state: ReadState) -> 
 
 def _numbers(name: str, column: pa.Array, ids: Sequence[str], state: ReadState) -> numerals.Floats:
     numbers = numerals.plain_numbers(column)
-    mark = state.options.decimal
+    mark: str | None = state.options.decimal
     if numbers is None or (mark == "comma" and state.read_as["format"] == "csv"):
         text = numerals.tidy(column)
         mark = numerals.evident_mark(text) or mark
@@ -115,7 +115,7 @@ def _numbers(name: str, column: pa.Array, ids: Sequence[str], state: ReadState) 
             numbers = numerals.parse(text, mark)
         else:
             numbers = numerals.parse_unmarked(text, lambda at: _place(ids[at], name))
-    for at in np.flatnonzero(~np.isfinite(numbers)):
+    for at in np.flatnonzero(~np.isfinite(numbers)).tolist():
         cell = column[at].as_py() or ""
         if cell.lower() not in numerals.MISSING:
             raise ReadError(

@@ -13,22 +13,20 @@ from pyarrow import csv as arrow_csv
 
 from mct_app.readers.decoding import utf8_blocks
 from mct_app.readers.errors import ReadError, check_columns, quote
-from mct_app.readers.layout import find_layout, split_rows
+from mct_app.readers.layout import find_layout
+from mct_app.readers.quoting import BadRow, rows_end, split_rows, standard_quotes
 from mct_app.readers.sources import Source
 from mct_app.readers.state import ReadState
-from mct_app.readers.table import Batch, Batches, Table
+from mct_app.readers.table import Batch, Batches, Table, is_blank
 
 BLOCK_BYTES = 4 * 2**20
 _LONGEST_ROW = 32 * 2**20
+_TOO_LONG = (
+    f"is longer than {_LONGEST_ROW // 2**20} MiB. "
+    "Check that lines end with a line break, and that every quote is closed."
+)
 _SEPARATOR_LINE = re.compile(rb'"?sep=([!#-/:-@\[-`{-~\t ])"?[,;\t ]*(?:\r\n?|\n)', re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n|$)")
-
-
-class _BadRow(Exception):
-    """A fault in a block, whose first row number is not known until the blocks before are."""
-
-    def __init__(self, at: int, fault: str) -> None:
-        self.at, self.fault = at, fault
 
 
 class CsvTable(Table):
@@ -57,7 +55,7 @@ class CsvTable(Table):
             head += block
             if self.is_small:
                 continue
-            if head.count(b"\n") + head.count(b"\r") > 20 or len(head) > _LONGEST_ROW:
+            if _lines(head) > 20 or len(head) > _LONGEST_ROW:
                 end = max(head.rfind(b"\n"), head.rfind(b"\r")) + 1
                 if not end:
                     check_columns(max(map(head.count, b",;\t|")) + 1, self._state.limits)
@@ -74,7 +72,7 @@ class CsvTable(Table):
             for columns in self._parsed(tuple(numeric)):
                 yield Batch(columns, range(row, row + len(columns[0])))
                 row += len(columns[0])
-        except _BadRow as bad:
+        except BadRow as bad:
             raise ReadError(f"Row {row + bad.at} {bad.fault}") from None
 
     def _parsed(self, numeric: tuple[int, ...]) -> Iterator[list[pa.Array]]:
@@ -103,53 +101,50 @@ class CsvTable(Table):
         rest, skip = b"", self._start
         pieces = utf8_blocks(self._source, self._state, self._block_bytes)
         for piece in pieces:
-            text, skip = rest + piece[skip:], max(0, skip - len(piece))
-            end = _rows_end(text, self._separator)
-            rest = text[end:]
-            if end:
-                yield text[:end]
+            piece, skip = piece[skip:], max(0, skip - len(piece))
+            if b'"' in rest or b'"' in piece or b"\n" not in piece:
+                rest, piece = b"", rest + piece
+            if end := rows_end(piece, self._separator):
+                yield b"".join([rest, memoryview(piece)[:end]])
+            rest = piece[end:]
             if len(rest) > _LONGEST_ROW:
                 break
         if rest := rest.rstrip(b"\x1a"):
             yield rest
 
     def _parse(self, block: bytes, numeric: tuple[int, ...]) -> list[pa.Array]:
-        if len(block) > _LONGEST_ROW and not _rows_end(block, self._separator):
-            raise _BadRow(0, _TOO_LONG)
-        if b'"' in block and not _well_quoted(self._separator).fullmatch(block):
-            block = self._requoted(block)
-        # Runs of spaces are one separator, which Arrow does not know.
+        if len(block) > _LONGEST_ROW and not rows_end(block, self._separator):
+            raise BadRow(0, _TOO_LONG)
+        block = standard_quotes(block, self._separator)
+        width = len(self.names)
+        # Arrow does not take a run of spaces as one separator, and fills empty lines with cells.
         is_aligned = self._separator == " " and b"  " in block
-        for typed in () if is_aligned else dict.fromkeys([numeric, ()]):
-            options = _arrow_options(len(self.names), self._separator, typed)
+        is_hollow = width > 12 and _lines(block) * width > 2 * len(block) + 2**24
+        if is_aligned or is_hollow:
+            return self._parse_ragged(block)
+        if columns := self._parse_even(block, width, numeric):
+            return columns
+        # Some programs end each row, though not the header, with a separator.
+        columns = self._parse_even(block, width + 1, numeric)
+        if columns and is_blank(columns.pop()).all():
+            return columns
+        return self._parse_ragged(block)
+
+    def _parse_even(self, block: bytes, width: int, numeric: tuple[int, ...]) -> list[pa.Array]:
+        """The columns if every row has `width` fields, and else none."""
+        for typed in (numeric, ()) if numeric else ((),):
+            options = _arrow_options(width, self._separator, typed)
             with suppress(pa.ArrowInvalid):
                 parts = list(arrow_csv.open_csv(pa.BufferReader(block), *options))
                 return (parts[0] if len(parts) == 1 else pa.concat_batches(parts)).columns
-        return self._parse_ragged(block)
-
-    def _requoted(self, block: bytes) -> bytes:
-        """Rewrite quotes that follow padding, or that are part of the text, as CSV has them."""
-
-        def rewrite(field: re.Match[bytes]) -> bytes:
-            if field["quoted"]:
-                return field["quoted"]
-            if field[0].count(b'"') % 2 and self._separator != "\t":
-                before = block[: field.start()].decode() + "x"
-                raise _BadRow(
-                    sum(1 for _ in split_rows(before, self._separator)) - 1,
-                    f"opens a quote that does not close, at {quote(field[0].decode())}. "
-                    'Close it, or write a quote that is part of the text as "" inside quotes.',
-                )
-            return b'"' + field[0].replace(b'"', b'""') + b'"'
-
-        return _quote_led_field(self._separator).sub(rewrite, block)
+        return []
 
     def _parse_ragged(self, block: bytes) -> list[pa.Array]:
         """Arrow takes only rows of one width; short rows and empty extra fields are fine here."""
         width, rows = len(self.names), []
         for at, row in enumerate(split_rows(block.decode(), self._separator)):
             if any(cell.strip() for cell in row[width:]):
-                raise _BadRow(
+                raise BadRow(
                     at,
                     f"has {len(row)} fields, but the header has {width}. Remove the extra ones, "
                     f"or put quotes around a value that holds {quote(self._separator)}. If the "
@@ -157,52 +152,15 @@ class CsvTable(Table):
                 )
             rows.append(row[:width] + [""] * (width - len(row)))
             if len(rows) * width > 16 * len(block) + 2**20:
-                raise _BadRow(
+                raise BadRow(
                     at, f"and those above have far fewer fields than the header's {width}."
                 )
         cells = pa.array(chain.from_iterable(zip(*rows, strict=True)), pa.string())
         return [cells.slice(at * len(rows), len(rows)) for at in range(width)]
 
 
-_TOO_LONG = (
-    f"is longer than {_LONGEST_ROW // 2**20} MiB. "
-    "Check that lines end with a line break, and that every quote is closed."
-)
-_QUOTED = rb'"[^"]*+(?:""[^"]*+)*+"'
-
-
-@lru_cache
-def _well_quoted(separator: str) -> re.Pattern[bytes]:
-    """Text in which each quote either wraps a whole field or stands inside an unquoted one."""
-    edge = re.escape(separator.encode()) + rb"\r\n"
-    field = rb"(?<![^%s])%s(?![^%s])" % (edge, _QUOTED, edge)
-    inner = rb'(?<=[^%s ])"|(?<=[^%s ] )"' % (edge, edge)
-    return re.compile(rb'(?:[^"]*+(?:%s|%s))*+[^"]*+' % (field, inner))
-
-
-@lru_cache
-def _quote_led_field(separator: str) -> re.Pattern[bytes]:
-    edge = re.escape(separator.encode()) + rb"\r\n"
-    pad = b"" if separator == " " else b" *+"
-    quoted = rb"(?P<quoted>%s)%s(?![^%s])" % (_QUOTED, pad, edge)
-    return re.compile(rb'(?<![^%s])%s(?:%s|"[^%s]*+)' % (edge, pad, quoted, edge))
-
-
-@lru_cache
-def _whole_rows(separator: str) -> re.Pattern[bytes]:
-    edge = re.escape(separator.encode()) + rb"\r\n"
-    inner = rb'(?<=[^%s ])"|(?<=[^%s ] )"' % (edge, edge)
-    return re.compile(rb'(?:(?:[^"\r\n]++|%s|%s)*+(?:\r\n?|\n))*+' % (inner, _QUOTED))
-
-
-def _rows_end(text: bytes, separator: str) -> int:
-    """Where the last complete row ends. A final CR may be half of a CRLF, so it waits."""
-    end = text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -1) + 1
-    if text.find(b'"', 0, end) < 0 or _well_quoted(separator).fullmatch(text, 0, end):
-        return end
-    whole = _whole_rows(separator).match(text, 0, end).end()  # type: ignore[union-attr]
-    # With tabs, a quote that stays open this long is part of the text.
-    return end if separator == "\t" and end - whole > 2**20 else whole
+def _lines(text: bytes) -> int:
+    return max(text.count(b"\n"), text.count(b"\r"))
 
 
 @lru_cache(maxsize=16)

@@ -109,7 +109,9 @@ def _guessed(block: bytes, state: ReadState) -> str:
     western = lines.decode("cp1252", "replace")
     word = re.findall(r"[^\s,;|\"]{0,20}[^\x00-\x7f][^\s,;|\"]{0,20}|$", western)[0]
     if "\ufffd" not in western and len(_NOT_WESTERN.findall(western)) <= broken // 50:
-        state.note(
+        # These letters are also what Czech and Turkish ones turn into.
+        tell = state.warn if re.search("[øìùòýþð]", western) else state.note
+        tell(
             f"The file is not UTF-8 and was read as Windows-1252, as in {quote(word)}. "
             "If that is garbled, set `encoding`."
         )

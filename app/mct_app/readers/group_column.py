@@ -1,6 +1,7 @@
 """Which column names the groups, when none is called `group`."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 from mct_app.readers import names
 from mct_app.readers.errors import ReadError, listing, quote
@@ -39,7 +40,13 @@ def choose_group_column(
     else:
         repeating = [at for at in sorted(named + plausible) if profiles[at].repeats]
         candidates = repeating or named or [at for at in possible if profiles[at].repeats]
-        candidates = candidates or possible
+        candidates = candidates or [at for at in possible if not profiles[at].is_prose]
+        if not candidates and free[:1] == [0] and _is_run_of_numbers(profiles, free):
+            state.warn(f"Took {quote(profiles[0].name)} for the group ids. See `group_column`.")
+            return 0
+        if not candidates and state.fitted and state.only_file:
+            state.recipe["group_by_file"] = True
+            return None
     if len(candidates) == 1:
         name = quote(profiles[candidates[0]].name)
         state.note(f"{name} is the only column that can name the groups. See `group_column`.")
@@ -59,3 +66,12 @@ def choose_group_column(
         option="group_column",
         candidates=found,
     )
+
+
+def _is_run_of_numbers(profiles: Profiles, free: Sequence[int]) -> bool:
+    """Whether the first column goes 1, 1, 2, 2 while all the others are measurements."""
+    first = profiles[0]
+    runs = sum(1 for _ in groupby(first.values))
+    if not (first.is_whole and 1 < runs == first.n_distinct <= len(first.values) / 2):
+        return False
+    return names.fold(first.name) != "x" and all(profiles[at].is_fractional for at in free[1:])

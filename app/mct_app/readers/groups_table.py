@@ -14,7 +14,7 @@ from mct_app.readers.names import Header
 from mct_app.readers.profiles import Profiles
 from mct_app.readers.results import Role
 from mct_app.readers.state import ReadState
-from mct_app.readers.table import Table, is_blank
+from mct_app.readers.table import NESTED, Table, is_blank
 
 
 def add_groups_table(
@@ -108,6 +108,9 @@ def _context_columns(
         column = profiles[at]
         if at in taken or profiles.is_row_number(at) or column.content == "nothing":
             continue
+        if NESTED in column.values:
+            state.warn(f"Left out {quote(name)} of the groups table: it holds lists or objects.")
+            continue
         names_each = column.content == "text" or names.is_identifier(name)
         if names.is_label(name) or (names_each and len(column.values) >= 10 and not column.repeats):
             why = "may hold labels" if names.is_label(name) else "differs for every group"
@@ -129,6 +132,8 @@ def _read_rows(table: Table, group: int, columns: list[GroupColumn], state: Read
     book = Codebook(compose=True)
     with closing(table.batches()) as batches:
         for batch in batches:
+            for at in (group, *(column.at for column in columns)):
+                batch.check_flat(at, table.names[at])
             codes = book.encode(batch.columns[group])
             check_groups(len(book), state.limits)
             if (codes == BLANK).any() and not state.options.drop_invalid_rows:

@@ -128,7 +128,7 @@ def _tokens(ids: list[str], entries: list[Any]) -> TokenGroups:
             counts += amounts
             owners.append(at)
             sizes.append(len(own))
-    book = Codebook(compose=True)
+    book = Codebook(compose=True, trim=False)
     codes, owner = book.encode_names(tokens), np.repeat(np.array(owners, np.int32), sizes)
     if (codes == BLANK).any():
         raise ReadError(f"Group {quote(ids[owner[codes.argmin()]])} has a blank token. Remove it.")

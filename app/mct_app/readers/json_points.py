@@ -104,7 +104,7 @@ def _chosen(given: list[str] | None, width: int, state: ReadState) -> dict[str, 
     fitted, options = state.fitted, state.options
     if fitted and fitted.features:
         found = dict.fromkeys(fitted.features) if given is None else _find(given, fitted.features)
-        if (given is None or not fitted.named) and set(found.values()) == {None}:
+        if (given is None or not fitted.named) and None in found.values():
             if width == len(fitted.features):
                 return {name: at for at, name in enumerate(fitted.features)}
             raise ReadError(

@@ -12,7 +12,7 @@ from mct_app.readers.errors import ReadError, check_columns, check_expanded, lis
 from mct_app.readers.json_text import NeedsSpelling, Repeating, Spelled, as_name, parse_json
 from mct_app.readers.sources import Source
 from mct_app.readers.state import ReadState
-from mct_app.readers.table import Batch, Batches, Table
+from mct_app.readers.table import NESTED, Batch, Batches, Table
 
 # Records, and the row or line number of each.
 Chunk = tuple[list[Any], Sequence[int]]
@@ -78,9 +78,7 @@ class RecordTable(Table):
                 return pa.array(values, pa.int64() if kinds == {int} else pa.float64())
             except (OverflowError, pa.ArrowException):
                 pass
-        text = [
-            "<nested>" if isinstance(value, list | dict) else as_name(value) for value in values
-        ]
+        text = [NESTED if isinstance(value, list | dict) else as_name(value) for value in values]
         return pa.array(text, pa.string())
 
 

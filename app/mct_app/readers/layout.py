@@ -1,7 +1,5 @@
 """Where the table is in a sheet of text: its separator, and the row that names the columns."""
 
-import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -10,14 +8,15 @@ from itertools import islice
 
 from mct_app.readers import names
 from mct_app.readers.errors import ReadError, check_columns, quote
+from mct_app.readers.quoting import split_rows
 from mct_app.readers.state import ReadState
 
 Rows = Sequence[Sequence[str]]
 
 _ROWS_SEEN = 200
 _NUMBER = re.compile(r"[-+−(]?[$€£]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[)%-]?")
+_GAPS = {"n/a", "nan", "null", "-", "#n/a"}
 _SEPARATORS = "\t;|,"  # on a tie the first wins: commas turn up inside values, tabs hardly ever
-csv.field_size_limit(2**30)  # rows have a limit of their own
 
 
 @dataclass(frozen=True)
@@ -26,10 +25,6 @@ class Layout:
     names: list[str]
     header_row: int  # from 1; 0 where there is none
     lines_above_data: int
-
-
-def split_rows(text: str, separator: str) -> "csv._reader":  # type: ignore[name-defined]
-    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
 
 
 def find_layout(head: bytes, state: ReadState, separator: str | None) -> Layout:
@@ -143,21 +138,22 @@ def _find_header(rows: Rows, wanted: set[str]) -> int:
 
     first_full = next((at for at in filled if is_full(at)), filled[0])
     data = next((at for at in filled if is_full(at) and is_data(at)), None)
-    if data is not None and data + 1 < len(rows) and data + 1 not in filled:
-        # A line such as `Year,2024` that stands apart may be a title, with the header to come.
-        after = next((at for at in filled if at > data), data)
-        if not is_data(after) and _known_names(rows[after], wanted) > 1:
-            data = after
     if data is not None:
         places = [at for at in filled if at <= data]
     else:  # all text: only a row that opens a block can be told from the data
         places = [at for at in filled[:30] if at <= first_full or not is_full(at - 1)]
+    if not any(is_full(at) and _known_names(rows[at], wanted) for at in places):
+        # Details such as `Rows,2` can be as wide as the table, and look like its data.
+        least = 2 if numeric else 3
+        later = (at for at in filled[:30] if is_full(at) and not is_data(at))
+        places += [at for at in later if _known_names(rows[at], wanted) >= least][:1]
 
     def merit(at: int) -> tuple[bool, bool, int, int]:
         known = _known_names(rows[at], wanted)
         wide = sum(map(bool, rows[at])) > 1 or is_full(at)
         about = 2 * sum(map(bool, rows[at])) >= len(used) and not rows[at][0].startswith("# ")
-        heading = is_full(at) and (at != data or known > 0)
+        gaps = {cell.lower() for column, cell in enumerate(rows[at]) if column in numeric}
+        heading = is_full(at) and (at != data or known > 0) and not (gaps and gaps <= _GAPS)
         return (heading and known > 0) or (wide and about and known > 1), heading, known, -at
 
     best = max(places, key=merit)
@@ -176,7 +172,8 @@ def _find_header(rows: Rows, wanted: set[str]) -> int:
         return above[-1]
     raise ReadError(
         f"Row {data + 1} ({quote(', '.join(rows[data][:6]))}) looks like data, and no header is "
-        f"above it. Add column names, or set `header_row` to 0 for none or {data + 1} for this row.",
+        "above it. Add column names, or set `header_row`: 0 for no header, "
+        f"{data + 1} for this row.",
         option="header_row",
         candidates=["0", str(data + 1)],
     )

@@ -11,7 +11,16 @@ from numpy.typing import NDArray
 
 from mct_app.readers.errors import ReadError, quote
 from mct_app.readers.state import ReadState
-from mct_app.readers.table import Batch, Table, as_mask, as_text, is_blank, is_number_type, trimmed
+from mct_app.readers.table import (
+    Batch,
+    Table,
+    as_array,
+    as_mask,
+    as_text,
+    is_blank,
+    is_number_type,
+    trimmed,
+)
 
 Floats = NDArray[np.float64]
 
@@ -64,7 +73,7 @@ def plain_numbers(column: pa.Array) -> Floats | None:
             column = exact.cast(pa.float64(), safe=False)
         except pa.ArrowInvalid:
             return None
-    return column.to_numpy(zero_copy_only=False) if column.null_count else np.from_dlpack(column)
+    return as_array(column)
 
 
 def fits(text: pa.Array, mark: str) -> NDArray[np.bool_]:

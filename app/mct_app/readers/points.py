@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mct_app.readers import names
+from mct_app.readers.codebook import Codes
 from mct_app.readers.errors import ReadError, listing, quote
 from mct_app.readers.numerals import Floats
 from mct_app.readers.roles import Roles
@@ -27,10 +28,13 @@ def read_points(
         start = len(points)
         # Growing in place moves pages and copies nothing, so the data is never held twice.
         points.resize((start + len(rows.kept), len(features)), refcheck=False)
-        points[start:] = rows.numbers[: len(features)].T
-        code_parts.append(rows.groups)
+        # Sorting each batch while it is in the cache makes the final sort read in long runs.
+        order = _sorting(rows.groups)
+        numbers = rows.numbers if order is None else rows.numbers.take(order, axis=1)
+        points[start:] = numbers[: len(features)].T
+        code_parts.append(rows.groups if order is None else rows.groups[order])
         if "weight" in roles.single:
-            weight_parts.append(rows.numbers[-1].copy())
+            weight_parts.append(numbers[-1].copy())
         if state.not_counts is None:
             state.not_counts = _first_not_count(rows, roles)
     codes = np.concatenate(code_parts)
@@ -38,9 +42,8 @@ def read_points(
     weights = np.concatenate(weight_parts) if weight_parts else None
     sizes = np.bincount(codes, minlength=len(reader.groups))
     present = reader.present(sizes)
-    if len(present) > 1 and (codes[1:] < codes[:-1]).any():
-        # NumPy sorts 16-bit keys by radix, several times faster.
-        order = np.argsort(codes.astype(np.uint16) if len(sizes) < 2**16 else codes, kind="stable")
+    if len(present) > 1 and (order := _sorting(codes)) is not None:
+        del codes
         _reorder(points, order)
         weights = None if weights is None else weights[order]
     offsets = np.zeros(len(present) + 1, np.int64)
@@ -58,11 +61,21 @@ def read_points(
     return groups, present
 
 
+def _sorting(codes: Codes) -> NDArray[np.int64] | None:
+    """The order that brings each group's rows together, or None if they are already."""
+    if not (codes[1:] < codes[:-1]).any():
+        return None
+    # NumPy sorts 16-bit keys by radix, several times faster.
+    return np.argsort(codes.astype(np.uint16) if codes.max() < 2**16 else codes, kind="stable")
+
+
 def _reorder(points: Floats, order: NDArray[np.int64]) -> None:
-    """Sort the rows in place, half of the columns at a time to bound the memory."""
-    half = (points.shape[1] + 1) // 2
-    for columns in (slice(0, half), slice(half, None)):
-        points[:, columns] = points[order, columns]
+    """Sort the rows in place, a third of the columns at a time to bound the memory."""
+    step = -(-points.shape[1] // 3)
+    for start in range(0, points.shape[1], step):
+        columns = points[:, start : start + step]
+        whole = columns.view(f"V{8 * columns.shape[1]}")[:, 0]  # one item a row copies faster
+        whole[:] = whole[order]
 
 
 def first_not_count(numbers: Floats) -> tuple[int, int] | None:
@@ -95,31 +108,10 @@ def is_total(name: str, last: Floats, others: Floats, state: ReadState) -> bool:
 
 def refuse_empty(ids: Sequence[str], filled: NDArray[np.bool_], has: str, state: ReadState) -> None:
     """Refuse the groups that are not `filled`, or warn of them if they may be dropped."""
-    empty = [ids[at] for at in np.flatnonzero(~filled)]
+    empty = [ids[at] for at in np.flatnonzero(~filled).tolist()]
     if not state.options.drop_invalid_rows or not filled.any():
         raise ReadError(
             f"Group {quote(empty[0])} is empty: it has {has}. Fill or remove it, {DROP_REMEDY}.",
             option="drop_invalid_rows",
         )
     state.warn(f"Left out the groups that have {has}: {listing(empty)}.")
-
-
-def warn_of_flat_features(groups: PointGroups, state: ReadState) -> None:
-    points, starts, features = groups.points, groups.offsets[:-1], groups.features or ()
-    if len(points) < 2:
-        return
-    constant, per_group = [], []
-    # A feature that differs between the ends of some group is neither, and most are such.
-    for at in np.flatnonzero((points[starts] == points[groups.offsets[1:] - 1]).all(axis=0)):
-        low, high = (f.reduceat(points[:, at], starts) for f in (np.minimum, np.maximum))
-        if low.min() == high.max():
-            constant.append(features[at])
-        elif len(points) >= 3 * len(starts) and (low == high).all():
-            per_group.append(features[at])
-    if constant:
-        state.warn(f"Constant in every row, so of no use in clustering: {listing(constant, 30)}.")
-    if per_group and len(per_group) + len(constant) < len(features):
-        state.warn(
-            f"Used as features, though they never vary within a group: {listing(per_group)}. "
-            "Name a label in `label_column`, and a group's traits in `context_columns`."
-        )

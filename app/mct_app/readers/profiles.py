@@ -16,7 +16,7 @@ _DATE = re.compile(
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?|\d{1,2}:\d\d(:[\d.]+)?( ?[AaPp][Mm])?"
     r"|\d{1,2}[ -][A-Za-z]{3,9}[ -]\d{2,4}|[A-Za-z]{3,9} \d{1,2}, \d{4}"
 )
-_INFINITE = frozenset(["inf", "+inf", "-inf", "infinity", "-infinity"])
+_NEARLY_A_NUMBER = re.compile(r"[+-]?inf(inity)?|[<>≤≥]=? ?-?[\d.,]+", re.IGNORECASE)
 
 
 class Profile:
@@ -48,7 +48,7 @@ class Profile:
             return "nothing"
         text = tidy(pa.array(present, pa.string()))
         numbers = int((fits(text, "point") | fits(text, "comma")).sum())
-        numbers += sum(cell.lower() in _INFINITE for cell in present)
+        numbers += sum(bool(_NEARLY_A_NUMBER.fullmatch(cell)) for cell in present)
         return "numbers" if 2 * numbers >= len(present) else "text"
 
     @cached_property

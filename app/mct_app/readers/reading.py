@@ -1,26 +1,24 @@
 """One read from start to end: unpack, open, give roles, pack, add labels and context."""
 
-import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
 from mct_app.readers import archive
 from mct_app.readers.attributes import Attributes, typed_context
-from mct_app.readers.errors import ReadError, listing, quote
+from mct_app.readers.checks import check_groups_read
+from mct_app.readers.errors import ReadError, quote
 from mct_app.readers.formats import GroupsDocument, open_file
 from mct_app.readers.groups_table import add_groups_table
 from mct_app.readers.json_groups import read_json_groups
 from mct_app.readers.json_table import RecordTable
 from mct_app.readers.json_text import NeedsSpelling
-from mct_app.readers.names import Header
 from mct_app.readers.options import ReadLimits, ReadOptions
-from mct_app.readers.points import read_points, warn_of_flat_features
+from mct_app.readers.points import read_points
 from mct_app.readers.results import Preview, PreviewProblem, ReadAs, ReadResult
 from mct_app.readers.role_finder import RoleFinder
 from mct_app.readers.rows import LateNumbers, RowReader
@@ -91,6 +89,7 @@ class Reading:
             if len(files) > 1 or by_file:
                 yield archive.open_archive(files, state)
             else:
+                state.only_file = archive.group_names(files)[0] if files[0].source.name else None
                 yield open_file(files[0], state)
 
     def _read(self, content: Table | GroupsDocument) -> ReadResult:
@@ -111,10 +110,7 @@ class Reading:
             groups = replace(groups, context=typed_context(attributes, groups.ids, state))
         if isinstance(groups, PointGroups):
             state.recipe["features"] = groups.features
-        if state.fitted:
-            self._check_against(state.fitted, groups)
-        else:
-            self._check_new_data_set(groups, attributes)
+        check_groups_read(groups, state)
         return ReadResult(
             groups=groups,
             labels=attributes.labels if any(attributes.labels or ()) else None,
@@ -162,44 +158,6 @@ class Reading:
             records = [_flattened(entry) for entry in entries]
             return RecordTable(lambda _: iter([(records, range(1, len(records) + 1))]), state)
         return table
-
-    def _check_against(self, fitted: Recipe, groups: Groups) -> None:
-        state = self._state
-        if fitted.kind and fitted.kind != state.recipe["kind"]:
-            raise ReadError(
-                f"The fit is of {fitted.kind}, but the file holds {state.recipe['kind']}. "
-                f"Send groups of {fitted.kind}."
-            )
-        roles = state.read_as["columns"].values()
-        for role in ("weight", "count"):
-            if role in fitted.columns and role not in roles and state.read_as["format"] != "json":
-                name = quote(fitted.columns[role])
-                state.warn(f"The fitted data had the {role} column {name}; here each row has 1.")
-
-    def _check_new_data_set(self, groups: Groups, attributes: Attributes) -> None:
-        state, options = self._state, self._state.options
-        if isinstance(groups, PointGroups):
-            warn_of_flat_features(groups, state)
-            if len(groups) == groups.n_observations > 1:
-                state.warn(
-                    "Every group is a single point. Check `group_column`; for a table of counts "
-                    "with one row a group, set `wide_counts`."
-                )
-        known = {*state.read_as["columns"], *(state.read_as.get("groups_columns") or ())}
-        header = Header(list(known))
-        for name in [*header.split(options.context_columns), options.label_column]:
-            if name and name not in known:
-                header.require(
-                    name, "label_column" if name == options.label_column else "context_columns"
-                )
-        accented = [name for name in groups.ids if not name.isascii()]
-        composed = np.array([unicodedata.normalize("NFC", name) for name in accented], object)
-        alike, counts = np.unique(composed, return_counts=True)
-        if (counts > 1).any():
-            state.warn(
-                f"The ids {listing(alike[counts > 1])} each stand for two groups, as their "
-                "accents are stored in two ways. Retype them if they are one group."
-            )
 
     def _read_as(self) -> ReadAs:
         found = self._state.read_as

@@ -18,7 +18,7 @@ _OTHER_NAMES: tuple[tuple[str, Role, frozenset[str]], ...] = (
     ("text", "text", names.TEXTS),
 )
 # Why a column is left out.
-_TEXT = "text or dates, not numbers. See `context_columns` and `label_column`"
+_TEXT = "text or dates, not numbers. See `context_columns`, `label_column` and `text_column`"
 _LABEL = "probably labels. To score the fit against one, name it in `label_column`"
 _ID = "ids and dates are not measurements. To use one, list it in `columns`"
 _UNUSED = {
@@ -91,11 +91,20 @@ class RoleFinder:
         for shape, role, known in _OTHER_NAMES:
             found = [at for at, name in folded.items() if name in known]
             others = (at for at in folded if at not in found and folded[at] not in names.COUNTS)
-            if len(found) == 1 and (fitted or not any(map(self._is_measurement, others))):
+            if len(found) != 1:
+                continue
+            if fitted or not any(map(self._is_measurement, others)) or self._is_corpus(found[0]):
                 roles.take(found[0], role)
                 self._state.note(f"{quote(roles.names[found[0]])} is the {role} column.")
                 return shape
         return "points"
+
+    def _is_corpus(self, text: int) -> bool:
+        """Whether each row is a document, so that the numbers beside it are no points."""
+        roles = self._roles
+        ids = [at for at, name in enumerate(roles.names) if names.is_group(name)]
+        ids = [roles.single["group"]] if "group" in roles.single else ids
+        return self._profiles[text].is_prose and not any(self._profiles[at].repeats for at in ids)
 
     def _is_measurement(self, at: int) -> bool:
         name = self._roles.names[at]
@@ -173,7 +182,13 @@ class RoleFinder:
             return _ID
         if names.is_unnamed(column.name):
             self._state.warn(f"Column {at + 1} has no name, but it is used as a feature.")
-        elif len(column.values) >= 20 and column.counts_rows and group.n_distinct > 1:
+        elif names.fold(column.name) == "weights":
+            self._state.warn(
+                f"{quote(column.name)} is a feature. To weigh the points, use `weight_column`."
+            )
+        elif (
+            len(column.values) >= (20 if at else 3) and column.counts_rows and group.n_distinct > 1
+        ):
             self._state.warn(
                 f"The feature {quote(column.name)} counts up by one from row to row. "
                 "If it is a row number, list it in `ignore_columns`."
@@ -191,6 +206,8 @@ class RoleFinder:
                 option="token_column",
                 candidates=[roles.names[at] for at in roles.free()[:100]],
             )
+        if only_counts and not state.options.columns:
+            state.warn("Read as points with one feature. Counts of tokens need a 'token' column.")
         if "weight" in roles.single and not state.options.weight_column:
             bodily = any(names.words(name)[:1] in _BODY_WORDS for name in roles.features)
             (state.warn if bodily else state.note)(

@@ -72,7 +72,10 @@ class Roles:
         state.recipe["ignored"] = ignored
 
     def follow_recipe(self, fitted: Recipe) -> None:
-        wanted: list[tuple[str, Role]] = [(name, "feature") for name in fitted.features or ()]
+        features = fitted.features or []
+        if not fitted.named and any(self.header.find(name) is None for name in features):
+            features = []  # made-up names such as x1 count only if all are there
+        wanted: list[tuple[str, Role]] = [(name, "feature") for name in features]
         wanted += [(name, "context") for name in fitted.context or ()]
         wanted += [(fitted.columns[role], role) for role in _SINGLE if role in fitted.columns]
         wanted += [(name, "ignored") for name in fitted.ignored]

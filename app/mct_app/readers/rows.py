@@ -70,6 +70,9 @@ class RowReader:
         with closing(self._table.batches(numbers.plain_columns())) as batches:
             for batch in batches:
                 self._watch_empty_columns(batch)
+                if self._table.stores_numbers:
+                    for at in (*self._roles.single.values(), *self._roles.context.values()):
+                        batch.check_flat(at, self._table.names[at])
                 rows = self._valid_rows(batch, np.array(numbers.read(batch)))
                 for column in (self.label, *self.context.values()):
                     if column is not None:
@@ -107,7 +110,7 @@ class RowReader:
             for role, book in self._books.items()
             if role in single
         }
-        valid = np.isfinite(numbers).all(axis=0)
+        valid = np.asarray(np.isfinite(numbers).all(axis=0))
         if len(numbers) > self._first_amount:
             valid &= (numbers[self._first_amount :] >= 0).all(axis=0)
         for column in codes.values():
@@ -130,10 +133,10 @@ class RowReader:
     def _unnamed_groups(self, batch: Batch, valid: Mask) -> Codes:
         codes = np.full(len(batch), BLANK, np.int32)
         if self._state.recipe.get("group_by_file"):
-            codes[:] = self.groups.encode_names(["1"])
+            codes[:] = self.groups.encode_names([self._state.only_file or "1"])
         else:
             prefix = f"{batch.file}:" if batch.file else ""
-            ids = (f"{prefix}{batch.rows[at]}" for at in np.flatnonzero(valid))
+            ids = (f"{prefix}{batch.rows[at]}" for at in np.flatnonzero(valid).tolist())
             codes[valid] = self.groups.encode_names(ids)
         return codes
 

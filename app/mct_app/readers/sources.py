@@ -26,7 +26,12 @@ _DECOMPRESSORS: dict[str, Callable[..., Any]] = {
     "xz": lzma.open,
 }
 _DAMAGE = (EOFError, OSError, ValueError, RuntimeError, OverflowError, zipfile.BadZipFile)
-_DAMAGE_IN_STREAM = (*_DAMAGE, zlib.error, isal_zlib.error, lzma.LZMAError)
+_DAMAGE_IN_STREAM: tuple[Any, ...] = (
+    *_DAMAGE,
+    zlib.error,
+    isal_zlib.error,
+    lzma.LZMAError,
+)
 _READABLE = {
     "gzip": rb"\x1f\x8b",
     "bzip2": rb"BZh[1-9](?:1AY&SY|\x17rE8)",

@@ -40,6 +40,8 @@ class ReadState:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     not_counts: str | None = None
+    # The name of an archive's only file, as the id of a group.
+    only_file: str | None = None
     # The code page for text that is not UTF-8, where another file of the request has told it.
     code_page: str | None = None
 

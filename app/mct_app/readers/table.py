@@ -5,6 +5,7 @@ from collections.abc import Collection, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,8 @@ from numpy.typing import NDArray
 from mct_app.readers.errors import ReadError, quote
 
 Batches = Generator["Batch", None, None]
+# Stands for a cell that is no single value.
+NESTED = "<list or object>"
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,14 @@ class Batch:
         row = self.rows[at]
         where = f"File {quote(self.file)}, row {row}" if self.file else f"Row {row}"
         return where if column is None else f"{where}, column {quote(column)}"
+
+    def check_flat(self, column: int, name: str) -> None:
+        """Refuse lists and objects in a column whose cells are used as names."""
+        values = self.columns[column]
+        if not is_number_type(values) and (at := pc.index(as_text(values), NESTED).as_py()) >= 0:
+            raise ReadError(
+                f"{self.place(at, name)} holds a list or an object. Give each value its own row."
+            )
 
     def cell(self, at: int, column: int) -> str:
         return (as_text(self.columns[column].slice(at, 1))[0].as_py() or "").strip()
@@ -76,14 +87,18 @@ def as_text(column: pa.Array) -> pa.Array:
         return column
     try:
         return column.cast(pa.string())
-    except pa.ArrowException:  # lists, structures and bytes
-        shown = f"<{column.type}>"[:40]
-        return pc.if_else(column.is_valid(), shown, pa.scalar(None, pa.string()))
+    except pa.ArrowException:
+        return pc.if_else(column.is_valid(), NESTED, pa.scalar(None, pa.string()))
 
 
 def trimmed(column: pa.Array) -> pa.Array:
     """Text without padding, and with empty text for a missing value."""
     return pc.utf8_trim_whitespace(as_text(column)).fill_null("")
+
+
+def as_array(column: pa.Array) -> NDArray[Any]:
+    """The values of a column of numbers, with NaN for those that are missing."""
+    return column.to_numpy(zero_copy_only=False) if column.null_count else np.from_dlpack(column)
 
 
 def as_mask(flags: pa.Array) -> NDArray[np.bool_]:

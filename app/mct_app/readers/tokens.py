@@ -1,6 +1,7 @@
 """Tokens, words and wide counts, gathered into one sparse matrix."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,34 +23,37 @@ def read_tokens(
     reader: RowReader, roles: Roles, state: ReadState
 ) -> tuple[TokenGroups, NDArray[np.int64]]:
     """The groups, and the reader's code for each."""
-    parts: tuple[list[NDArray[np.generic]], ...] = ([], [], [], [])
-    seen = []
+    owners, tokens, counts, observations, seen = [], [], [], [], []
     for rows in reader:
-        at, tokens, counts = _entries(rows, reader, roles)
-        observations = None if rows.observations is None else rows.observations[at]
-        for part, values in zip(
-            parts, (rows.groups[at], tokens, counts, observations), strict=True
-        ):
-            if values is not None:
-                part.append(values)
+        at, own_tokens, own_counts = _entries(rows, reader, roles)
+        owners.append(rows.groups[at])
+        tokens.append(own_tokens)
+        counts.append(own_counts)
+        if rows.observations is not None:
+            observations.append(rows.observations[at])
         seen.append(np.unique(rows.groups))
     present = reader.present(np.bincount(np.concatenate(seen), minlength=len(reader.groups)))
     position = np.zeros(len(reader.groups), np.int32)
     position[present] = np.arange(len(present))
-    owners, tokens, counts, observations = (_joined(part) for part in parts)
-    ids = [reader.groups.names[code] for code in present.tolist()]
-    vocabulary = list(roles.features) if roles.shape == "wide" else reader.tokens.names
-    groups = pack_tokens(ids, position[owners], tokens, counts, observations, vocabulary)
+    groups = pack_tokens(
+        [reader.groups.names[code] for code in present.tolist()],
+        position[_joined(owners)],
+        _joined(tokens),
+        _joined(counts),
+        _joined(observations) if observations else None,
+        list(roles.features) if roles.shape == "wide" else reader.tokens.names,
+    )
     if roles.shape == "wide":
         groups = _without_totals(groups, state)
     groups, kept = finish_tokens(groups, state, is_text=roles.shape == "text")
     return groups, present[kept]
 
 
-def _joined(part: list[NDArray[np.generic]]) -> NDArray[np.generic]:
-    whole = np.concatenate(part) if part else None
-    part.clear()
-    return whole  # type: ignore[return-value]
+def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
+    """The parts as one array. The list is emptied, to free their memory."""
+    whole = np.concatenate(parts)
+    parts.clear()
+    return whole
 
 
 def _entries(

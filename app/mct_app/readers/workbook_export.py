@@ -20,9 +20,11 @@ TOO_LARGE = 3
 
 def _text(cell: Any) -> str:
     # Every number is stored as a float, and the id 7 must not become 7.0.
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e21:
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
         return str(int(cell))
-    return str(cell)
+    if isinstance(cell, float) and cell.is_integer():
+        return f"{cell:.16E}"  # shows that digits were lost
+    return str(cell).upper() if isinstance(cell, bool) else str(cell)
 
 
 def _as_csv(sheet: Any, most_bytes: int) -> bytes:

@@ -23,6 +23,14 @@ def test_mostly_missing_column_is_not_dropped():
     refusal("group,x,y\n" + "a,1,NA\n" * 20 + "a,1,2\n", "Row 2, column 'y'")
 
 
+def test_values_below_a_detection_limit_are_not_taken_for_text():
+    refusal("group,x,y\na,1,<0.5\na,2,<0.5\na,3,1\n", "Row 2, column 'y'", "'<0.5'")
+
+
+def test_first_row_of_gaps_is_no_header():
+    refusal("who,x,y\nsample,n/a,n/a\na,1,2\na,1,3\n", "Row 2, column 'x'")
+
+
 def test_rows_are_numbered_as_in_a_spreadsheet():
     refusal("sep=;\nTitle\n\ngroup;x\n\na;1\na;?\n", "Row 7")
 

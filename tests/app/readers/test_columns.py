@@ -82,6 +82,16 @@ def test_no_group_column():
     refusal("x,y\n1.5,2\n3,4\n", "`group_column`", "'x'")
 
 
+def test_numbered_groups_under_any_name():
+    result = read("k,x\n1,.1\n1,.3\n2,.1\n2,.5\n")
+    assert result.groups.ids == ["1", "2"]
+    assert warned(result, "'k'", "`group_column`")
+
+
+def test_ids_that_a_spreadsheet_rounded():
+    assert warned(read("group,x\n1.23457E+18,1\n"), "rounded")
+
+
 def test_groups_in_the_pandas_index():
     assert contents(read(CLEAN.replace("group", ""))) == POINTS
 

@@ -91,6 +91,19 @@ def test_excel_cells_keep_their_meaning():
     assert (result.read_as.format, result.read_as.sheet) == ("excel", "Data")
 
 
+def test_long_ids_in_excel_must_be_text():
+    ids = [1234567890123456789, 1234567890123456788]
+    refusal(as_workbook(Data=[["group", "x"], *([name, 1] for name in ids)]), "rounded", "text")
+    as_text = as_workbook(Data=[["group", "x"], *([str(name), 2e17] for name in ids)])
+    assert contents(read(as_text)) == {str(name): [[2e17]] for name in ids}
+
+
+def test_list_in_a_cell_is_no_token():
+    frame = pl.DataFrame({"group": ["a", "b"], "token": [["x", "y"], ["z"]]})
+    for write in (frame.write_parquet, frame.write_ndjson):
+        refusal(saved(write), "Row 1, column 'token'", "list")
+
+
 def test_excel_fault_names_the_sheets_own_row():
     refusal(as_workbook(Data=[[], [], *ROWS, ["b", "n/a", 1]]), "Row 7, column 'x'")
 

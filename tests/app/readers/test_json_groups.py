@@ -51,6 +51,10 @@ def test_tokens_as_counts_lists_and_observations():
     assert contents(read(nested)) == {"a": [{"x": 1, "y": 1}, {"x": 2}]}
 
 
+def test_padding_in_json_is_meant():
+    assert contents(read('{"id": " a", "tokens": [" x", "x"]}')) == {" a": {" x": 1, "x": 1}}
+
+
 def test_text():
     assert contents(read(document('{"id": "a", "text": "Go, go!"}'))) == {"a": {"go": 2}}
 

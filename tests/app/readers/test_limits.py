@@ -61,6 +61,11 @@ def test_bomb_is_refused_without_being_held():
         tracemalloc.stop()
 
 
+def test_empty_lines_under_a_wide_header_are_not_filled_with_cells():
+    header = "group," + ",".join(f"c{n}" for n in range(5000))
+    refusal(header + "\n" * 10**6 + "a,1\n", "far fewer fields")
+
+
 def test_upload_size():
     assert refusal(ROWS, "MCT_MAX_UPLOAD_BYTES", limits=MEGABYTE).too_large
 

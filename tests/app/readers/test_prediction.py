@@ -57,6 +57,9 @@ def test_ignored_weight_stays_ignored():
 
 def test_unnamed_features_match_by_position():
     assert contents(read(CLEAN, recipe=recipe_of(as_json([[1, 2]])))) == POINTS
+    recipe = {"kind": "points", "features": ["x0", "x1"], "named": False}
+    for file in ("group,x1,x2\nn,1,2\n", as_json([[1, 2]], features=["x1", "x2"])):
+        assert contents(read(file, recipe=recipe)) == {"n": [[1, 2]]}
 
 
 def test_decimal_mark_carries_over_only_where_the_file_leaves_it_open():
@@ -86,6 +89,12 @@ def test_fit_of_one_file_a_group_takes_a_single_file():
     recipe = recipe_of(as_zip({"a.csv": "x\n1\n", "b.csv": "x\n2\n"}))
     assert contents(read(as_zip({"new.csv": "x\n3\n4\n"}), recipe=recipe)) == {"new": [[3], [4]]}
     assert contents(read("x\n3\n4\n", recipe=recipe)) == {"1": [[3], [4]]}
+
+
+def test_zip_of_one_group():
+    assert contents(read(as_zip({"d/n.csv": "y,x\n2,1\n"}), recipe=recipe_of(CLEAN))) == {
+        "n": [[1, 2]]
+    }
 
 
 def test_wrong_kind():

@@ -4,6 +4,7 @@ import csv
 
 import pytest
 
+from mct_app.readers import csv_table
 from tests.app.readers.support import CLEAN, POINTS, as_csv, contents, read, refusal, warned
 
 ORDINARY = {
@@ -108,6 +109,10 @@ def test_other_code_pages_are_never_garbled(name, encoding):
     assert read(file, encoding=encoding).groups.ids == [name]
 
 
+def test_code_page_that_passes_for_western_gets_a_warning():
+    assert warned(read("group,x\nDvořák,1\n".encode("cp1250")), "Dvoøák", "`encoding`")
+
+
 def test_stray_byte_in_utf8_names_its_line():
     refusal("group,x\né,1\n".encode() + b"\xe9,2\n", "Line 3", "`encoding`")
 
@@ -163,6 +168,12 @@ def test_file_without_a_header():
     assert contents(read(file, header_row=0)) == POINTS
 
 
+@pytest.mark.parametrize("details", ["Study,ABC\n", "Study,12\n", "Rows,2\nColumns,2\n\n"])
+def test_details_above_a_narrow_table(details):
+    assert contents(read(details + "group,x\na,1\na,2\n")) == {"a": [[1], [2]]}
+    assert contents(read(details + "group,token\na,x\na,y\n")) == {"a": {"x": 1, "y": 1}}
+
+
 def test_numbers_as_column_names():
     assert read("group,400,410.5\na,1,2\na,2,3\n").groups.features == ["400", "410.5"]
     assert read(",0,1,who\n0,.1,.2,a\n1,.2,.3,a\n").groups.features == ["0", "1"]
@@ -210,6 +221,16 @@ class TestLargeFiles:
         file = "group,x,y\n" + "a,1,\n" * 2000 + "b,2,3\n"
         refusal(file, "Row 2, column 'y'")
         assert contents(read(file, drop_invalid_rows=True)) == {"b": [[2, 3]]}
+
+    def test_many_scattered_groups_keep_their_own_rows_in_order(self, monkeypatch):
+        monkeypatch.setattr(csv_table, "BLOCK_BYTES", 2**15)
+        rows = [(f"g{n * 7 % 1500 if n != 15000 else 'late'}", n, n + 1) for n in range(20000)]
+        expected = {}
+        for group, x, _ in rows:
+            expected.setdefault(group, []).append([x])
+        result = read(as_csv([("group", "x", "weight"), *rows]))
+        assert list(contents(result).items()) == list(expected.items())
+        assert (result.groups.weights == result.groups.points[:, 0] + 1).all()
 
     def test_line_breaks_inside_quotes(self):
         file = as_csv([["group", "text"], *([f"g{n}", 'one,\n"two"\nthree'] for n in range(900))])

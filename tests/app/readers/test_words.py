@@ -44,6 +44,13 @@ def test_each_row_is_a_group_where_nothing_names_them():
     assert (result.groups.ids, result.labels) == (["2", "4"], ["p", "q"])
 
 
+def test_numbers_beside_documents_are_no_points():
+    result = read("review,stars\nsoup was far too cold,1\ngood soup and kind staff,5\n")
+    assert contents(result)["2"]["soup"] == 1
+    beside_points = "group,x,text\na,1,soup was far too cold\na,2,good soup and kind staff\n"
+    assert read(beside_points).groups.features == ["x"]
+
+
 def test_group_without_words():
     file = "group,text\na,fox\nb,?!\n"
     refusal(file, "'b'", "no words", "`drop_invalid_rows`")
