@@ -202,6 +202,7 @@ def test_a_key_is_asked_for_and_goes_with_uploads_events_and_downloads(page, tmp
             press(page, "Find clusters")
         assert events.value.status == 200
         expect(page.get_by_role("status")).to_have_text("running")
+        expect(page.get_by_role("progressbar")).to_be_visible()
         page.reload()
         press(page, "Cancel fit")
         expect(page.locator("h1")).to_have_text("The fit was cancelled")
@@ -218,9 +219,18 @@ def test_a_key_is_asked_for_and_goes_with_uploads_events_and_downloads(page, tmp
 
 
 @pytest.mark.slow
-def test_a_hundred_thousand_groups(page, server):
-    rows = ([f"g{j}", 9 * (j % 3) + (j * k % 97) / 50] for j in range(100_000) for k in (1, 2, 3))
-    page.goto(fitted(server, csv_file("many.csv", ["group", "x"], rows), n_clusters=3))
+def test_a_hundred_thousand_groups_from_a_file_too_large_to_preview_whole(page, server):
+    # Line breaks inside quotes are no place to cut the file.
+    note = "a long remark\n" * 8
+    rows = (
+        [f"g{j}", 9 * (j % 3) + (j * k % 97) / 50, note] for j in range(100_000) for k in (1, 2, 3)
+    )
+    page.goto(server.url)
+    choose(page, csv_file("many.csv", ["group", "x", "note"], rows))
+    expect(page.locator("main")).to_contain_text("previewed from its beginning")
+    expect(page.get_by_role("alert")).to_have_count(0)
+    page.get_by_label("Number of clusters").fill("3")
+    press(page, "Find clusters")
     expect(page.locator(".atlas")).to_contain_text("a sample of 20,000 of the 100,000")
     expect(drawn(page, "Map of the groups").locator(".annotation")).to_have_count(3)
     open_tab(page, "Groups")

@@ -56,7 +56,7 @@ export function meter(share, color) {
 }
 
 /** The server's messages put the names of options in backticks. */
-function message(text) {
+export function message(text) {
   if (typeof text !== "string") return text;
   return text.split(/`([a-z_]+)`/).map((part, index) => (index % 2 ? h("code", part) : part));
 }

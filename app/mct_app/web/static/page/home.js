@@ -10,7 +10,7 @@ import { startWith } from "./upload.js";
 const SHAPES = [
   ["Points", "measurements", "patient,cd15,cd45\np1,0.64,0.42\np1,0.31,0.77\np2,0.58,0.40"],
   ["Tokens", "words or tags", "recipe,token,count\nr1,basil,2\nr1,tomato,5\nr2,ginger,1"],
-  ["Text", "split for you", "review,text\na,Quiet and clean\nb,Lost my booking\nc,Clean rooms"],
+  ["Text", "split for you", "id,text\na,Quiet and clean\nb,Lost my booking\nc,Clean rooms"],
 ];
 
 function introduction() {

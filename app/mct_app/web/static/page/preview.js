@@ -2,7 +2,7 @@
 
 import { fill, h } from "../common/dom.js";
 import { integer } from "../common/format.js";
-import { errorNotice, facts, field, select, warnings } from "../common/widgets.js";
+import { errorNotice, facts, field, message, select, warnings } from "../common/widgets.js";
 import { multipart, upload } from "./api.js";
 import { remedies } from "./read-options.js";
 import { previewTable } from "./roles.js";
@@ -89,10 +89,13 @@ export function previewContent(preview, draft, { chooseRole, setOption }) {
     ]),
     problem && errorNotice(problem.detail, remedies(problem, setOption)),
     warnings(preview.warnings),
+    preview.warnings.some((text) => text.includes("`wide_counts`")) &&
+      !draft.options.wide_counts &&
+      remedies({ option: "wide_counts" }, setOption),
     preview.columns.length > 0 && pagedTable(preview, draft, chooseRole),
     h(
       "div.hint",
-      readAs.notes.map((note) => h("p", note)),
+      readAs.notes.map((note) => h("p", message(note))),
       extra.length > 0 && h("p", `The groups table's columns: ${extra.join(", ")}.`),
       partial &&
         h("p", "This large file was previewed from its beginning. All of it is checked on upload."),
