@@ -9,6 +9,8 @@ INSTALL := $(UV) pip install --python $(BIN)/python
 else
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 endif
+# Nothing is byte-compiled at install, so Python must be free to cache what it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-slow lint format lock
 
