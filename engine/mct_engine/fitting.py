@@ -12,7 +12,7 @@ from mct_engine import parameters
 from mct_engine.arrays import Floats, Ints
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.groups import Groups, ShardedGroups
-from mct_engine.model.confidence import temperature
+from mct_engine.model.confidence import typical_temperature
 from mct_engine.model.describe import describe_clusters
 from mct_engine.model.fitted import Assignments, Model, Scores, local_state, score
 from mct_engine.model.layout import map_of
@@ -24,8 +24,6 @@ from mct_engine.solver.descent import Descent, descend, sweep_over
 from mct_engine.solver.objective import Clusters, Objective
 from mct_engine.workers.base import Blocks, Workers
 from mct_engine.workers.threads import ThreadWorkers
-
-_STRENGTH_CAP = 10  # Times the median group's size: one huge group must not outvote the rest.
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,7 @@ def _fit(
     n_local = int(np.max(params["n_local"]))
     blocks = workers.map(local_state, parts, encoder, objective, n_local)
     counted = np.concatenate(workers.gather(census, blocks))
-    objective = replace(objective, strength_cap=_STRENGTH_CAP * float(np.median(counted[:, 0])))
+    objective = replace(objective, median_size=float(np.median(counted[:, 0])))
 
     choose_size = given["n_global"] in (None, "auto") and not objective.published
     start = find_start(workers, threads, blocks, counted, objective, params, reporter, choose_size)
@@ -91,9 +89,9 @@ def _fit(
 
     own = scores.distances[np.arange(len(seen.ids)), scores.odds.argmax(axis=1)]
     params |= {"n_clusters": len(clusters), "n_global": clusters.weights.shape[1]}
-    softening = temperature(scores.odds)
+    softening = typical_temperature(scores.odds, objective.relative_strengths(scores.sizes))
     model = Model(
-        params, encoder, context, clusters, objective.strength_cap, softening, np.sort(own)
+        params, encoder, context, clusters, objective.median_size, softening, np.sort(own)
     )
     assignments = model.assignments(seen.ids, scores, [])
     report = {
@@ -105,7 +103,7 @@ def _fit(
         "size_selection": start.size_selection,
         "metadata": {},
     }
-    done = Fit(model, report, assignments, map_of(assignments, scores.distances))
+    done = Fit(model, report, assignments, map_of(assignments, scores))
     reporter.advance(1.0, end.trace[-1])
     return done
 

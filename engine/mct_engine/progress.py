@@ -21,7 +21,7 @@ class Reporter:
 
     def begin(self, stage: str, until: float, message: str) -> None:
         """Starts a stage that fills the bar up to `until`."""
-        self._span = (self._span[1], until)
+        self._span = (self._span[1], max(until, self._span[1]))
         self.latest = Progress(stage, self._span[0], message)
         self.pulse()
 

@@ -73,4 +73,5 @@ def warm_up() -> None:
     for groups in (points, sentences):
         for settings in ({"zeta": 1.0}, {"preset": "paper", "lambda_global": 1e-3}):
             MCT(2, max_iter=2, n_init=1, n_threads=1, **settings).fit(groups)  # type: ignore[arg-type]
-    MCT(2, n_global=1, max_iter=2, n_init=1, n_threads=1).fit(points)
+    wide = [random.normal(5 * j, 1, (20, 20)) for j in range(4)]
+    MCT(4, max_iter=2, n_init=1, n_threads=1).fit(wide)

@@ -14,8 +14,6 @@ from mct_engine.families import GAUSSIANS, PointFamily, Poisson
 from mct_engine.groups import PointGroups
 from mct_engine.local.points import PointObservations
 
-RIDGE = 0.02  # Variance added to each point, in standardised units.
-_COUNT_RIDGE = 0.01
 _FENCE = 3.0  # Values further than this many ranges outside the bulk count as lying there.
 _LARGEST = 1e150  # Its square is still finite.
 
@@ -181,8 +179,18 @@ def point_encoder(
         warnings[10:] = [f"{len(warnings) - 10} more features are constant or have far values."]
     centre = low + mean * (high - low)
     form = params["covariance"]
-    ridge = RIDGE if form else _COUNT_RIDGE
+    ridge = _ridge(params, len(features))
     return PointEncoder(features, named, form, ridge, *fences, centre, scale), warnings
+
+
+def _ridge(params: dict[str, Any], n_features: int) -> float:
+    """What is added to each count, or to each point's variance in standardised units."""
+    if params["family"] == "poisson":
+        return 0.01
+    if params["preset"] == "paper":
+        return 0.025
+    # Points lie further apart in more dimensions, so more blur is needed to join them up.
+    return float(np.clip(0.0125 * n_features, 0.025, 0.3))
 
 
 def _frozen(points: Floats) -> Floats:

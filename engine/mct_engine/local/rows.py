@@ -12,6 +12,9 @@ from mct_engine.arrays import Floats, Ints, offsets_of, sizes_of
 from mct_engine.compiled import kernel
 from mct_engine.groups import row_ranges
 
+_WIDE = 200
+_MOSTLY_ZERO = 0.45
+
 
 @dataclass(frozen=True)
 class DenseRows:
@@ -23,7 +26,11 @@ class DenseRows:
 
     def weighted_sums(self, plan: Floats) -> Floats:
         """(M, n) to (M, P)."""
-        return (plan.astype(self.values.dtype, copy=False) @ self.values).astype(float, copy=False)
+        plan = plan.astype(self.values.dtype, copy=False)
+        # Most groups belong to one cluster, and with wide rows it pays to skip the zeros.
+        if self.values.shape[1] >= _WIDE and (plan[:, ::16] > 0).mean() < _MOSTLY_ZERO:
+            return _sums_skipping_zeros(plan, self.values)
+        return (plan @ self.values).astype(float, copy=False)
 
     def take(self, chosen: Ints) -> DenseRows:
         return DenseRows(self.values[chosen])
@@ -91,6 +98,26 @@ class SparseRows:
 
 
 Rows = DenseRows | SparseRows
+
+
+@kernel
+def _sums_skipping_zeros(plan: Floats, values: Floats) -> Floats:
+    """plan @ values, on a few rows at a time, which stay in the cache for every output."""
+    sums, step = np.zeros((len(plan), values.shape[1]), values.dtype), 16
+    for start in range(0, len(values), step):
+        stop = min(start + step, len(values))
+        for m in range(len(plan)):
+            for i in range(start, stop - 3, 4):
+                a, b, c, d = plan[m, i], plan[m, i + 1], plan[m, i + 2], plan[m, i + 3]
+                if a + b + c + d > 0:
+                    w, x, y, z = np.uint64(i), np.uint64(i + 1), np.uint64(i + 2), np.uint64(i + 3)
+                    for p in range(values.shape[1]):
+                        first, second = a * values[w, p] + b * values[x, p], c * values[y, p]
+                        sums[m, p] += first + second + d * values[z, p]
+            for i in range(stop - (stop - start) % 4, stop):
+                for p in range(values.shape[1]):
+                    sums[m, p] += plan[m, i] * values[i, p]
+    return sums.astype(np.float64)
 
 
 @kernel

@@ -5,8 +5,15 @@ import numpy as np
 from mct_engine.arrays import Floats
 
 
-def temperature(odds: Floats) -> float:
-    """The divisor of the log odds, (J, C), that makes them consistent with their own spread.
+def soften(odds: Floats, relative_strengths: Floats, temperature: float) -> Floats:
+    """Probabilities, (J, C). Dependence wastes more of a large group's evidence than a small one's."""
+    divisors = 1 + (temperature - 1) * relative_strengths
+    probabilities = np.exp((odds - odds.max(axis=1, keepdims=True)) / divisors[:, None])
+    return probabilities / probabilities.sum(axis=1, keepdims=True)
+
+
+def typical_temperature(odds: Floats, relative_strengths: Floats) -> float:
+    """The divisor of a median group's log odds that makes them consistent with their own spread.
 
     Observations in a group are rarely independent, so raw odds overstate the evidence. Honest
     normal log odds between two clusters have a variance of twice their mean. We compare each
@@ -14,6 +21,7 @@ def temperature(odds: Floats) -> float:
     """
     if odds.shape[1] == 1:
         return 1.0
+    odds = odds / relative_strengths[:, None]
     labels, ratios, sizes = odds.argmax(axis=1), [], []
     for cluster in range(odds.shape[1]):
         members = odds[labels == cluster]

@@ -57,7 +57,7 @@ def save(file: File, model: Model, report: dict[str, Any]) -> None:
         "encoder": encoder,
         "context": [asdict(column) for column in model.context.columns],
         "n_groups": len(model.fitted_distances),
-        "strength_cap": model.strength_cap,
+        "median_size": model.median_size,
         "temperature": model.temperature,
         "report": report,
     }
@@ -183,7 +183,8 @@ def _read(archive: zipfile.ZipFile) -> tuple[Model, dict[str, Any]]:
     _require(np.allclose(clusters.weights.sum(axis=1), 1), "weights do not sum to 1")
     distances = _array(archive, "distances", header["n_groups"], least=0)
     _require(len(distances), "there are no fitted groups")
-    numbers = (_positive(header[name], name) for name in ("strength_cap", "temperature"))
+    _require(header["temperature"] >= 1, "the temperature is below 1")
+    numbers = (_positive(header[name], name) for name in ("median_size", "temperature"))
     model = Model(params, encoder, context, clusters, next(numbers), next(numbers), distances)
     usable = np.isfinite(model.prices.slopes).all() and np.isfinite(model.prices.constants).all()
     _require(usable and model.n_local, "a component is not a distribution")

@@ -14,6 +14,7 @@ from mct_engine.encoding.context import ContextEncoder
 from mct_engine.encoding.tokens import TokenEncoder
 from mct_engine.groups import Groups, TokenGroups
 from mct_engine.local.observations import Observations
+from mct_engine.model.confidence import soften
 from mct_engine.parts import Encoder, Part, cut
 from mct_engine.solver.block import Block, compare
 from mct_engine.solver.coupling import State, fit_locally, settle
@@ -81,14 +82,14 @@ class Model:
     encoder: Encoder
     context: ContextEncoder
     clusters: Clusters
-    strength_cap: float
+    median_size: float
     temperature: float
     fitted_distances: Floats  # Sorted; one for each fitted group.
 
     @cached_property
     def objective(self) -> Objective:
         family, n_groups = self.encoder.family(), len(self.fitted_distances)
-        return Objective.of(self.params, family, self.context, n_groups, self.strength_cap)
+        return Objective.of(self.params, family, self.context, n_groups, self.median_size)
 
     @cached_property
     def prices(self) -> Prices:
@@ -113,8 +114,8 @@ class Model:
         unknown = scores.sizes == 0
         odds = np.where(unknown[:, None], 0.0, scores.odds)
         cluster = odds.argmax(axis=1)
-        probabilities = np.exp((odds - odds.max(axis=1, keepdims=True)) / self.temperature)
-        probabilities /= probabilities.sum(axis=1, keepdims=True)
+        strengths = self.objective.relative_strengths(scores.sizes)
+        probabilities = soften(odds, strengths, self.temperature)
         distance = scores.distances[np.arange(len(cluster)), cluster]
         # The allowance keeps a fitted group from counting itself, through rounding, as closer.
         closer = np.searchsorted(self.fitted_distances, distance - 1e-6 * (1 + distance))
@@ -133,12 +134,12 @@ class Model:
         if len(unseen):
             shown = [groups.vocabulary[i] if groups.vocabulary else int(i) for i in unseen[:5]]
             warnings.append(
-                f"{len(unseen)} distinct token(s) were never seen in the fit, such as "
+                f"The fit never saw {len(unseen)} of these groups' distinct tokens, such as "
                 f"{', '.join(map(repr, shown))}. The known tokens decide."
             )
         if len(blank := np.flatnonzero(scores.sizes == 0)):
             warnings.append(
-                f"{len(blank)} group(s), such as {groups.ids[blank[0]]!r}, have no known token, so "
-                "their cluster is arbitrary. They get equal probabilities and an outlier score of 1."
+                f"No token is known in {len(blank)} of the groups, such as {groups.ids[blank[0]]!r}. "
+                "Such a group gets an arbitrary cluster, equal probabilities and an outlier score of 1."
             )
         return warnings

@@ -1,19 +1,19 @@
 """Positions for the map of groups.
 
 Clusters are placed by how alike they are. A group lies around its cluster, further out the less
-typical it is, and drawn toward the other clusters that it resembles.
+typical it is, and drawn toward its second-best cluster: halfway, where the two tie.
 """
 
 import numpy as np
 
 from mct_engine.arrays import Floats, Ints
-from mct_engine.model.fitted import Assignments
+from mct_engine.model.fitted import Assignments, Scores
 
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
 
-def map_of(assignments: Assignments, distances: Floats) -> Floats:
-    labels = assignments.cluster
+def map_of(assignments: Assignments, scores: Scores) -> Floats:
+    labels, distances = assignments.cluster, scores.distances
     sizes = np.bincount(labels, minlength=distances.shape[1])
     radii = np.sqrt((sizes / sizes.sum() + 0.1 / len(sizes)) / 1.1)
     anchors = _anchors(labels, distances, sizes, radii)
@@ -22,9 +22,21 @@ def map_of(assignments: Assignments, distances: Floats) -> Floats:
     ranks[order] = np.arange(len(labels)) - (np.cumsum(sizes) - sizes)[labels[order]]
     # A sunflower's spiral spreads the members evenly; the stretch thins out the edge.
     depth = (ranks + 0.5) / sizes[labels]
-    reach = 0.55 * radii[labels] * np.sqrt(-np.log(1 - 0.96 * depth))
+    reach = 0.36 * radii[labels] * np.sqrt(-np.log(1 - 0.96 * depth))
     offsets = reach[:, None] * _directions(ranks * _GOLDEN_ANGLE)
-    return (assignments.probabilities @ anchors + anchors[labels]) / 2 + offsets
+    return _pulls(scores.odds) @ anchors + offsets
+
+
+def _pulls(odds: Floats) -> Floats:
+    """Weights on the two best clusters: equal at a tie, and nearly all on the first at a typical
+    lead. Clusters that overlap then run into each other on the map."""
+    if odds.shape[1] == 1:
+        return np.ones_like(odds)
+    ranked = np.partition(odds, -2, axis=1)
+    best, second = ranked[:, -1:], ranked[:, -2:-1]
+    typical = max(float(np.median(best - second)), 1.0)
+    pulls = np.where(odds >= second, np.exp(2.5 * (odds - best) / typical), 0.0)
+    return pulls / pulls.sum(axis=1, keepdims=True)
 
 
 def _directions(angles: Floats) -> Floats:

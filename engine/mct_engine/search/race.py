@@ -2,50 +2,64 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 import numpy as np
 
 from mct_engine.arrays import Ints
-from mct_engine.search.sample import Candidate, Sample
+from mct_engine.search.sample import Candidate
+from mct_engine.search.setting import Search
 from mct_engine.search.vectors import best_kmeans, spectral_embedding
-from mct_engine.search.views import View
-from mct_engine.workers.base import Workers
-
-
-@dataclass(frozen=True)
-class Search:
-    sample: Sample
-    views: list[View]
-    threads: Workers
-    n_global: int
-    n_init: int
-    max_iter: int
-    seed: int
-
-    def random(self, *purpose: int) -> np.random.Generator:
-        """Each task has its own stream, so the order in which threads run cannot matter."""
-        return np.random.default_rng([self.seed, *purpose])
 
 
 def start_labels(number: int, search: Search, n_clusters: int) -> Ints:
     view, random = search.views[number % len(search.views)], search.random(1, number)
     if not view.spectral or number >= len(search.views):
-        return best_kmeans(view.vectors, n_clusters, random, 2)
+        # Later starts are for variety, so they take their first try.
+        return best_kmeans(view.vectors, n_clusters, random, 1 + (number < len(search.views)))
     labels = np.full(len(search.sample), -1)
     rows, embedded = spectral_embedding(view.vectors, n_clusters, random)
     labels[rows] = best_kmeans(embedded, n_clusters, random, 3)
     return labels
 
 
+def _partition(labels: Ints) -> bytes:
+    """The same for two labellings that differ only in their names."""
+    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
+    return first[codes].tobytes()
+
+
+def leaders(field: Iterable[Candidate], count: int) -> list[Candidate]:
+    """The best candidates, one for each distinct partition."""
+    best: dict[bytes, Candidate] = {}
+    for candidate in sorted(field, key=lambda candidate: candidate.value):
+        best.setdefault(_partition(candidate.labels), candidate)
+    return list(best.values())[:count]
+
+
 def race(search: Search, n_clusters: int) -> Candidate:
     sample, threads = search.sample, search.threads
+
+    def begin(labels: Ints) -> Candidate:
+        return search.improve(sample.seed(labels, n_clusters, search.n_global), 3)
+
+    def loosen(candidate: Candidate) -> Candidate:
+        return search.improve(sample.anneal(candidate.clusters, 9, lead=2.5), 2)
+
+    def finish(candidate: Candidate) -> Candidate:
+        clusters = sample.anneal(candidate.clusters, 5, lead=3.5)
+        return search.improve(sample.anneal(clusters, 4, lead=8), 8)
+
+    if n_clusters == 1:
+        return begin(np.zeros(len(sample), np.int64))
     starts = threads.gather(start_labels, range(search.n_init), search, n_clusters)
-    steps = min(4, search.max_iter)
-    field = threads.gather(
-        lambda labels: sample.improve(sample.seed(labels, n_clusters, search.n_global), steps),
-        starts,
-    )
-    field = sorted(field, key=lambda c: c.value)[:2]
-    field = threads.gather(lambda c: sample.improve(c.clusters, min(20, search.max_iter)), field)
-    return min(field, key=lambda c: c.value)
+    field = threads.gather(begin, list({_partition(labels): labels for labels in starts}.values()))
+    field = leaders(field, (search.n_init + 1) // 2)
+    plain = field[0]
+    search.advance(0.3)
+    if len(field) > 1 or search.n_init == 1 or not plain.converged:
+        field = leaders(threads.gather(loosen, field), max(2, search.n_init // 4))
+        search.advance(0.5)
+        field = threads.gather(finish, field)
+    # Annealing can merge clusters that differ subtly, so the best plain start stays in the race.
+    return leaders([plain, *field], 1)[0]

@@ -23,6 +23,7 @@ class Candidate:
     clusters: Clusters
     odds: Floats  # (C, J): each group's log odds of each cluster.
     trace: list[float]
+    converged: bool
 
     @property
     def value(self) -> float:
@@ -32,32 +33,26 @@ class Candidate:
     def labels(self) -> Ints:
         return self.odds.argmax(axis=0)
 
-    @cached_property
-    def margins(self) -> Floats:
-        """How far each group's cluster leads its second best."""
-        if len(self.odds) == 1:
-            return np.zeros(self.odds.shape[1])
-        rest, groups = self.odds.copy(), np.arange(self.odds.shape[1])
-        rest[self.labels, groups] = -np.inf
-        return self.odds[self.labels, groups] - rest.max(axis=0)
+
+def margins(odds: Floats) -> Floats:
+    """How far each group's best cluster leads its second best."""
+    rest, groups = odds.copy(), np.arange(odds.shape[1])
+    labels = odds.argmax(axis=0)
+    rest[labels, groups] = -np.inf
+    return odds[labels, groups] - rest.max(axis=0)
 
 
 class Sample:
-    def __init__(
-        self, block: Block, objective: Objective, tol: float, positions: Floats | None = None
-    ) -> None:
+    def __init__(self, block: Block, objective: Objective, tol: float) -> None:
         self.block, self.objective, self._tol = block, replace(objective, coupling=0.0), tol
         self.strength = float(objective.strengths(block.sizes).sum())
-        self._positions = positions
 
     def __len__(self) -> int:
         return len(self.block)
 
-    @property
+    @cached_property
     def positions(self) -> Floats:
-        if self._positions is None:
-            self._positions = component_positions(self.block, self.objective.family)
-        return self._positions
+        return component_positions(self.block, self.objective.family)
 
     def take(self, groups: Ints) -> Sample:
         return Sample(self.block.take(groups), self.objective, self._tol)
@@ -86,16 +81,33 @@ class Sample:
     def compare(self, clusters: Clusters) -> Comparison:
         return compare(self.block, self.objective, self.objective.prices(clusters))
 
-    def improve(self, clusters: Clusters, iterations: int, heat: float = 1.0) -> Candidate:
-        """At most `iterations` sweeps. Its values are the real objective only where heat is 1."""
+    def _sweep(
+        self, last: Comparison | None, prices: Prices, heat: float = 1.0
+    ) -> tuple[Comparison, Statistics]:
+        found = compare(
+            self.block, self.objective, prices, last and last.transport.potentials, heat
+        )
+        if heat > 1:  # No objective is at stake, and the next step skips what is exactly zero.
+            found.responsibilities[found.responsibilities < 0.01] = 0.0
+        plans = (found.transport, found.responsibilities)
+        return found, summarise(self.block, self.objective, *plans, float(found.costs.sum()))
 
-        def sweep(last: Comparison | None, prices: Prices) -> tuple[Comparison, Statistics]:
-            potentials = last and last.transport.potentials
-            found = compare(self.block, self.objective, prices, potentials, heat)
-            cost = float(found.costs.sum())
-            plans = (found.transport, found.responsibilities)
-            return found, summarise(self.block, self.objective, *plans, cost)
+    def anneal(self, clusters: Clusters, steps: int, lead: float) -> Clusters:
+        """Steps with r softened until the typical group's cluster leads by only `lead` nats.
 
-        end = descend(self.objective, sweep, None, clusters, iterations, self._tol * self.strength)
+        Near-certain assignments stick where they start, since each group props up its own
+        cluster. Soft ones let groups drift.
+        """
+        found, heat = None, 1.0
+        for _ in range(steps if len(clusters) > 1 else 0):
+            found, statistics = self._sweep(found, self.objective.prices(clusters), heat)
+            clusters = self.objective.update(statistics, clusters, 0.0)
+            some = found.evidence[:, :: 1 + len(self) // 500]
+            heat = max(1.0, float(np.median(margins(some))) / lead)
+        return clusters
+
+    def improve(self, clusters: Clusters, iterations: int) -> Candidate:
+        threshold = self._tol * self.strength
+        end = descend(self.objective, self._sweep, None, clusters, iterations, threshold)
         odds = end.state.evidence + self.objective.prices(end.clusters).log_shares[:, None]
-        return Candidate(end.clusters, odds, end.trace)
+        return Candidate(end.clusters, odds, end.trace, end.converged)

@@ -10,11 +10,13 @@ import numpy as np
 from mct_engine.arrays import Floats, sizes_of
 from mct_engine.local.mixtures import Embedding
 from mct_engine.local.rows import SparseRows
-from mct_engine.parameters import MAX_AUTO_CLUSTERS
 from mct_engine.progress import Reporter
-from mct_engine.search.race import Search, race
-from mct_engine.search.sample import Candidate, Sample
-from mct_engine.search.selection import choose_n_clusters
+from mct_engine.search.moves import rearrange
+from mct_engine.search.race import leaders, race
+from mct_engine.search.setting import Search
+from mct_engine.search.sample import Candidate, Sample, margins
+from mct_engine.search.selection import FIRST_CEILING, Scores, choose_n_clusters
+from mct_engine.search.components import choose_n_global
 from mct_engine.search.views import views_of
 from mct_engine.solver.block import Block
 from mct_engine.solver.coupling import State, block_of
@@ -25,14 +27,15 @@ _SAMPLE_COMPONENTS = 30_000
 _SAMPLE_DENSE_VALUES = 12_000_000
 _SAMPLE_SPARSE_VALUES = 400_000
 _GROUPS_A_CLUSTER = 30
+_BEYOND_DOUBT = 50.0  # Nats by which every group's cluster leads.
 
 
 @dataclass(frozen=True)
 class Start:
     candidate: Candidate
     whole: bool  # Whether the sample held every group.
-    selection: list[dict[str, Any]]
-    size_selection: list[dict[str, Any]]
+    selection: Scores
+    size_selection: Scores
 
 
 def census(state: State) -> Floats:
@@ -78,17 +81,38 @@ def find_start(
     reporter: Reporter,
     choose_size: bool,
 ) -> Start:
-    automatic = params["n_clusters"] == "auto"
-    wanted = MAX_AUTO_CLUSTERS // 4 if automatic else params["n_clusters"]
+    automatic, seed = params["n_clusters"] == "auto", params["seed"]
+    wanted = FIRST_CEILING // 2 if automatic else params["n_clusters"]
     block = _draw(workers, blocks, counted, _GROUPS_A_CLUSTER * wanted, objective.published)
-    sample = Sample(block, objective, params["tol"])
-    views = views_of(block, objective.family, wanted, np.random.default_rng([params["seed"], 0]))
-    settings = (params["n_global"], params["n_init"], params["max_iter"], params["seed"])
-    search = Search(sample, views, threads, *settings)
     distinct = 1 + int((np.diff(block.keys) > 1e-12).sum())
-    n_clusters, selection = min(wanted, distinct), []
-    if automatic:
-        reporter.begin("selecting", 0.5, "Choosing the number of clusters")
-        n_clusters, selection = choose_n_clusters(search, min(MAX_AUTO_CLUSTERS, distinct))
-    reporter.begin("searching", 0.75, "Comparing starts")
-    return Start(race(search, n_clusters), len(block) == len(counted), selection, [])
+
+    sample = Sample(block, objective, params["tol"])
+
+    def search_for(n_clusters: int, n_global: int) -> Search:
+        views = views_of(block, objective.family, n_clusters, np.random.default_rng([seed, 0]))
+        settings = (n_global, params["n_init"], params["max_iter"], seed)
+        return Search(sample, views, threads, reporter.advance, *settings)
+
+    def solve(
+        n_global: int, field: list[Candidate], until: float
+    ) -> tuple[Search, Candidate, Scores]:
+        n_clusters, selection = min(wanted, distinct), []
+        if automatic:
+            reporter.begin("selecting", until - 0.15, "Choosing the number of clusters")
+            chosen, selection = choose_n_clusters(search_for(wanted, n_global), distinct)
+            field, n_clusters = [chosen], len(chosen.clusters)
+        reporter.begin("searching", until, "Comparing starts")
+        search = search_for(n_clusters, n_global)
+        best = leaders([race(search, n_clusters), *field], 1)[0]
+        # A round of moves costs about as much as three starts.
+        return search, rearrange(search, best, (search.n_init + 1) // 3), selection
+
+    search, best, selection = solve(params["n_global"], [], 0.75)
+    size_selection: Scores = []
+    if choose_size and search.n_global > 1:
+        best, size_selection = choose_n_global(search, best)
+        n_global = best.clusters.weights.shape[1]
+        sure = len(best.clusters) > 1 and margins(best.odds).min() > _BEYOND_DOUBT
+        if n_global < search.n_global and not sure:
+            _, best, selection = solve(n_global, [best], 0.92)
+    return Start(best, len(block) == len(counted), selection, size_selection)

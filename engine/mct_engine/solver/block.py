@@ -128,7 +128,7 @@ def _softmax(evidence: Floats, log_shares: Floats, sharpness: float) -> tuple[Fl
     for m in range(n_clusters):
         for j in range(n_groups):
             exponent = shares[m, j] - top[j]
-            shares[m, j] = np.exp(exponent) if exponent > -25.0 else 0.0
+            shares[m, j] = np.exp(exponent) if exponent > -18.0 else 0.0
             total[j] += shares[m, j]
     for m in range(n_clusters):
         for j in range(n_groups):

@@ -17,6 +17,8 @@ from mct_engine.arrays import Floats, Ints, safe_log
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.families import Family
 
+_STRENGTH_CAP = 10  # Times the median group's size: one huge group must not outvote the rest.
+
 
 @dataclass(frozen=True)
 class Clusters:
@@ -74,11 +76,15 @@ class Objective:
     lambda_assign: float
     context_weight: float
     coupling: float
-    strength_cap: float
+    median_size: float
 
     @staticmethod
     def of(
-        params: dict[str, Any], family: Family, context: ContextEncoder, n_groups: int, cap: float
+        params: dict[str, Any],
+        family: Family,
+        context: ContextEncoder,
+        n_groups: int,
+        median_size: float,
     ) -> Objective:
         published = params["preset"] == "paper"
         return Objective(
@@ -90,7 +96,7 @@ class Objective:
             float(params["lambda_assign"]),
             float(params["context_weight"]),
             params["zeta"] / n_groups if published else float(params["zeta"]),
-            cap,
+            median_size,
         )
 
     @property
@@ -99,7 +105,12 @@ class Objective:
         return self.coupling or 1.0
 
     def strengths(self, sizes: Floats) -> Floats:
-        return np.ones(len(sizes)) if self.published else np.minimum(sizes, self.strength_cap)
+        if self.published:
+            return np.ones(len(sizes))
+        return np.minimum(sizes, _STRENGTH_CAP * self.median_size)
+
+    def relative_strengths(self, sizes: Floats) -> Floats:
+        return self.strengths(sizes) / (1.0 if self.published else self.median_size)
 
     def prices(self, clusters: Clusters) -> Prices:
         components, trials = clusters.components, self.family.trials
