@@ -155,6 +155,7 @@ def test_pages_filters_and_axes_survive_a_reload(page, server):
     expect(drawn(page, "Cluster 0: density of y").locator(".annotation")).to_have_text(["y"])
 
 
+@pytest.mark.slow
 def test_deleting_a_fit_then_its_data_set(page, server):
     address = fitted(server, points_file(), n_clusters=2)
     page.on("dialog", lambda dialog: dialog.accept())
@@ -181,6 +182,7 @@ def test_a_failed_fit_says_why(page, server):
     expect(page.get_by_role("button", name="Find clusters")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_a_key_is_asked_for_and_goes_with_uploads_events_and_downloads(page, tmp_path):
     key = "a-key-that-only-this-test-knows"
     urls = []

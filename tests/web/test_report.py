@@ -43,8 +43,10 @@ def report(folder, *, n_clusters, n_features, family="gaussian", offset=0):
     "shape",
     [
         {"n_clusters": 1, "n_features": 1, "offset": 1.7e9},
-        {"n_clusters": 2, "n_features": 2, "family": "poisson"},
-        {"n_clusters": 25, "n_features": 70},
+        pytest.param(
+            {"n_clusters": 2, "n_features": 2, "family": "poisson"}, marks=pytest.mark.slow
+        ),
+        pytest.param({"n_clusters": 25, "n_features": 70}, marks=pytest.mark.slow),
     ],
     ids=["one-far-feature", "counts", "many-clusters-and-features"],
 )

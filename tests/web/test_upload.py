@@ -47,6 +47,18 @@ def test_corrections_reach_the_stored_data_set(page, server):
     assert (stored["features"], stored["n_observations"]) == (["x", "weight"], 119)
 
 
+def test_a_choice_without_effect_is_said_and_any_choice_can_be_undone(page, server):
+    groups = b'{"features": ["x", "y"], "groups": [{"id": "a", "points": [[1, 2], [3, 4]]}]}'
+    page.goto(server.url)
+    choose(page, {"name": "a.json", "mimeType": "application/json", "buffer": groups})
+    page.get_by_label("Role of x").select_option("weight")
+    expect(page.locator("main")).to_contain_text("“x” cannot be the weight")
+    page.get_by_label("Role of y").select_option("ignored")
+    expect(page.locator("th.role-feature")).to_have_count(1)
+    press(page, "Undo my changes")
+    expect(page.locator("th.role-feature")).to_have_count(2)
+
+
 def test_a_file_that_is_no_table_is_explained_and_can_be_replaced(page, server):
     page.goto(server.url)
     picture = b"\x89PNG\r\n\x1a\n" + bytes(64)

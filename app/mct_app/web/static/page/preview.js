@@ -74,7 +74,16 @@ function pagedTable(preview, draft, chooseRole) {
   ];
 }
 
-export function previewContent(preview, draft, { chooseRole, setOption }) {
+/** Says so where the user's last choice of a role had no effect, as in a JSON file of groups. */
+function unheeded({ read_as: readAs, problem }, choice) {
+  const role = choice && readAs.columns[choice.column];
+  if (problem || !role || role === choice.role) return [];
+  return [
+    `In a file of this layout, “${choice.column}” cannot be the ${choice.role}. To change that, save the data as a table with one row an observation.`,
+  ];
+}
+
+export function previewContent(preview, draft, choice, { chooseRole, setOption, undo }) {
   const { read_as: readAs, problem, partial } = preview;
   const total = (count) => (partial || count === null ? null : integer(count));
   const extra = Object.entries(readAs.groups_columns ?? {}).map(
@@ -88,11 +97,13 @@ export function previewContent(preview, draft, { chooseRole, setOption }) {
       ...readAsFacts(readAs),
     ]),
     problem && errorNotice(problem.detail, remedies(problem, setOption)),
-    warnings(preview.warnings),
+    warnings([...unheeded(preview, choice), ...preview.warnings]),
     preview.warnings.some((text) => text.includes("`wide_counts`")) &&
       !draft.options.wide_counts &&
       remedies({ option: "wide_counts" }, setOption),
     preview.columns.length > 0 && pagedTable(preview, draft, chooseRole),
+    Object.values(draft.options).some(Boolean) &&
+      h("div", h("button.link", { type: "button", onclick: undo }, "Undo my changes")),
     h(
       "div.hint",
       readAs.notes.map((note) => h("p", message(note))),

@@ -60,7 +60,7 @@ function draftView(current, signal) {
   let preview = null;
   let request = null;
 
-  async function refresh() {
+  async function refresh(choice) {
     request?.abort();
     const mine = (request = new AbortController());
     current.dataset = null;
@@ -76,7 +76,8 @@ function draftView(current, signal) {
         preview = await fetchPreview(current, { signal: mine.signal, onprogress });
         current.firstRoles ??= preview.read_as.columns;
         fill(outlet);
-        redraw(content, previewContent(preview, current, { chooseRole, setOption }));
+        const actions = { chooseRole, setOption, undo: () => setOptions({}) };
+        redraw(content, previewContent(preview, current, choice, actions));
         form.adaptTo(preview.kind);
       },
       remedy,
@@ -84,24 +85,28 @@ function draftView(current, signal) {
     if (mine === request) content.ariaBusy = null;
   }
 
-  function change(changes) {
+  function change(changes, choice) {
     Object.assign(current, changes);
-    refresh();
+    refresh(choice);
   }
 
   function chooseRole(column, role) {
-    const found = current.firstRoles[column];
-    change({ options: withRole(current.options, preview.read_as, { column, role, found }) });
+    const choice = { column, role, found: current.firstRoles[column] };
+    change({ options: withRole(current.options, preview.read_as, choice) }, choice);
   }
 
   function typeOption(option, value) {
     change({ options: { ...current.options, [option]: value } });
   }
 
-  function setOption(option, value) {
+  function setOptions(options) {
     form.clearError();
-    typeOption(option, value);
-    fill(optionsHolder, readOptionsForm(current.options, typeOption));
+    change({ options });
+    fill(optionsHolder, readOptionsForm(options, typeOption));
+  }
+
+  function setOption(option, value) {
+    setOptions({ ...current.options, [option]: value });
   }
 
   function remedy(error) {
