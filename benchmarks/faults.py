@@ -28,7 +28,7 @@ from tests.support.postgres import Cluster
 from tests.support.server import Server, Worker, free_port, is_running, wait_until
 
 # Clusters that overlap, so that a fit's result depends on its seed and on every point.
-FILES = [points_csv(300, 40, 4, n_clusters=6, seed=seed, gap=0.3) for seed in range(3)]
+FILES = [points_csv(150, 30, 4, n_clusters=6, seed=seed, gap=0.3) for seed in range(3)]
 N_SEEDS = 4
 PATIENCE_SECONDS = 600
 

@@ -70,6 +70,7 @@ def test_a_superseded_attempt_cannot_write(idle_api, database, fit):
 
 def test_a_renewed_lease_is_not_taken_over(database, fit):
     job = claim(database, expired=True)
+    assert queue.claim(database, lease_seconds=600, max_attempts=3, take_over=False) is None
     with database.write() as connection:
         queue.renew(connection, job, 600)
     assert claim(database) is None and queue.holds(database, job)

@@ -1,5 +1,8 @@
 """Parts and bundles: what goes into the database comes out the same, or not at all."""
 
+import shutil
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -7,7 +10,7 @@ from sqlalchemy import select
 
 from mct_app.database import bundles, tables
 from mct_app.datasets import parts
-from mct_app.errors import NotFound, Unavailable
+from mct_app.errors import DiskFull, NotFound, Unavailable
 from mct_engine import PointGroups, TokenGroups
 from tests.support.data import answer, clusters_by_group, fitted, upload
 
@@ -112,3 +115,12 @@ def test_a_delete_gives_the_space_back(database):
         bundles.discard(connection, bundle_id)
     bundles.purge(database, bundle_id)
     assert size() == empty
+
+
+@pytest.mark.parametrize("place", ["sqlite"], indirect=True)
+def test_storing_leaves_room_for_a_delete(database, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10 * 2**20))
+    store(database, [("small", bytes(1000))])
+    with pytest.raises(DiskFull):
+        store(database, [("large", bytes(4 * 2**20))])
+    assert states(database) == ["kept"]

@@ -61,7 +61,7 @@ class Cluster:
         self._run("pg_ctl", "stop", "--wait", "--mode", "immediate", check=check)
 
     def __enter__(self):
-        self._run("initdb", "-U", "mct", "--auth=trust", "-E", "UTF8", "--no-locale", "--no-sync")
+        self._run("initdb", "-U", "mct", "--auth=trust", "--no-locale", "--no-sync")
         self.start()
         return self
 

@@ -119,9 +119,10 @@ class Upload:
             multipart.finish()
 
     async def discard(self) -> None:
-        if self._scratch:
+        scratch, self._scratch = self._scratch, None
+        if scratch:
             with CancelScope(shield=True):
-                await to_thread.run_sync(self._remove_files, self._scratch)
+                await to_thread.run_sync(self._remove_files, scratch)
 
     def _begin_part(self, name: str, file_name: str | None) -> Callable[[Any], None]:
         if name in self._parts:

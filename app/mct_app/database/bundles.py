@@ -48,6 +48,7 @@ def stage(database: Database, bundle_id: str, values: Values) -> None:
         if number:
             # Lets a waiting writer in between our transactions.
             time.sleep(0.001)
+        database.require_room(sum(len(chunk["data"]) for chunk in batch))
         with database.write() as connection:
             if number:
                 _change_staged(connection, bundle_id, written_at=Now())

@@ -1,5 +1,6 @@
 """Reading and writing, with the database's failures turned into answers for the user."""
 
+import shutil
 import threading
 import time
 import zlib
@@ -19,6 +20,7 @@ T = TypeVar("T")
 # A file at its size limit or over its quota shows as a failed write.
 _SQLITE_FULL = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
 _POSTGRES_FULL = "53100"
+_SPARE_BYTES = 8 * 2**20
 _UNREACHABLE = "The database cannot be reached just now. Try again in a moment."
 
 
@@ -52,6 +54,12 @@ class Database:
             connection.commit()
         self.signals.wake(topics)
 
+    def require_room(self, size: int) -> None:
+        """Refuse to fill SQLite's disk to the end, where not even a delete could be written."""
+        # The bytes go to the log first, and from there to the database.
+        if self.path and shutil.disk_usage(self.path.parent).free < 2 * size + _SPARE_BYTES:
+            raise DiskFull
+
     def shrink(self) -> None:
         """Give SQLite's free pages back to the disk, in short steps. PostgreSQL reuses its own."""
         free = None
@@ -61,7 +69,7 @@ class Database:
                 if not free or free == before:
                     return
                 # Python's driver takes one step of this statement, which frees one page.
-                for _ in range(min(free, 256)):
+                for _ in range(min(free, 128)):
                     connection.exec_driver_sql("PRAGMA incremental_vacuum(1)").close()
             time.sleep(0.001)
 

@@ -72,6 +72,7 @@ def make_engine(url: URL) -> Engine:
         pool_size=5,
         max_overflow=10,
         pool_pre_ping=True,
+        client_encoding="utf8",
         connect_args={name: value for name, value in timeouts.items() if name not in url.query},
         **shared,
     )

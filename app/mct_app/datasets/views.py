@@ -63,6 +63,8 @@ async def _store(
         staged = await upload.read_with(reading.read_and_stage, source, where, bundle_id)
         return await to_thread.run_sync(publish, staged)
     finally:
+        # The file goes first: on a full disk, even a delete needs some room.
+        await upload.discard()
         with CancelScope(shield=True):
             await to_thread.run_sync(bundles.remove_unless_kept, database, bundle_id)
 

@@ -51,11 +51,14 @@ class Job:
         return (fits.c.id == self.fit_id) & (fits.c.lease == self.lease)
 
 
-def claim(database: Database, *, lease_seconds: float, max_attempts: int) -> Job | None:
-    """Lease the oldest fit that is queued, or whose worker has gone silent."""
-    expired = (fits.c.status == "running") & (fits.c.lease_expires_at < Now())
-    oldest = select(fits).where((fits.c.status == "queued") | expired)
-    oldest = oldest.order_by(fits.c.number).limit(1)
+def claim(
+    database: Database, *, lease_seconds: float, max_attempts: int, take_over: bool = True
+) -> Job | None:
+    """Lease the oldest fit that is queued or, with `take_over`, whose worker has gone silent."""
+    free = fits.c.status == "queued"
+    if take_over:
+        free |= (fits.c.status == "running") & (fits.c.lease_expires_at < Now())
+    oldest = select(fits).where(free).order_by(fits.c.number).limit(1)
     with database.read(patience=0) as connection:
         # Most wake-ups find nothing, and should not queue for the right to write.
         if connection.scalar(oldest.with_only_columns(fits.c.id)) is None:

@@ -20,7 +20,10 @@ _ABORT_SECONDS = 0.5
 
 
 class Message(NamedTuple):
-    """What a child says. `crashed` carries a traceback, and `died` how the process ended."""
+    """What a child says.
+
+    `crashed` carries the error on one line and then its traceback; `died`, how the process ended.
+    """
 
     kind: Literal["progress", "returned", "raised", "crashed", "died"]
     value: Any

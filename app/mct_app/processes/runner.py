@@ -75,7 +75,7 @@ def _run(function: str, args: tuple[Any, ...], report: Report) -> Message:
     except Exception as error:
         if is_disk_full(error):
             return Message("raised", DiskFull())
-        return Message("crashed", traceback.format_exc())
+        return Message("crashed", f"{error!r:.300}\n{traceback.format_exc()}")
     finally:
         # glibc holds on to freed memory until it is asked.
         with suppress(OSError, AttributeError):

@@ -106,7 +106,7 @@ class Attempt:
                 self._child.kill()
                 self._log("Fit crashed", logging.ERROR, traceback=traceback)
                 self._fail(
-                    f"The fit met an unexpected error ({traceback.splitlines()[-1][:300]}). "
+                    f"The fit met an unexpected error ({traceback.splitlines()[0]}). "
                     "The worker's log has the details under this fit's id."
                 )
 

@@ -89,7 +89,7 @@ def _dask_client(scheduler: str | None, report: Report) -> Iterator[Any]:
 
     while True:
         try:
-            client = Client(scheduler, timeout=2, set_as_default=False)
+            client = Client(scheduler, timeout=2)
             break
         except OSError:
             report(progress("waiting", f"Waiting for the Dask scheduler at {scheduler}."))

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 
 from mct_app.database.connection import Database
 from mct_app.database.signals import QUEUE
@@ -29,6 +30,7 @@ class Worker:
         self._child = Child()
         self._idle_memory = 0
         self._cpus = 1
+        self._no_takeover_until = 0.0
         # Set once it takes fits, or has given up.
         self.settled = threading.Event()
 
@@ -65,6 +67,7 @@ class Worker:
                 self._database,
                 lease_seconds=self._settings.lease_seconds,
                 max_attempts=self._settings.max_attempts,
+                take_over=time.monotonic() >= self._no_takeover_until,
             )
             if presence.job is None:
                 self._child.receive(_IDLE_SECONDS)
@@ -78,6 +81,8 @@ class Worker:
                 self._child.kill()
             if not isinstance(error, Unavailable | DiskFull):
                 log.exception("The worker met an unexpected error")
+            # Nobody could renew a lease while the database was away. Give them the time to.
+            self._no_takeover_until = time.monotonic() + self._settings.lease_seconds
             self._stopping.wait(0.5)
         finally:
             presence.job = None
