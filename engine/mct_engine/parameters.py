@@ -15,7 +15,6 @@ from mct_engine.families import GAUSSIANS
 
 MAX_FULL_FEATURES = 40  # Full covariance costs d² a component; past this the default is diagonal.
 MAX_AUTO_CLUSTERS = 100
-_MAX_LOCAL = 16
 _LOCAL_VALUES = 1 << 25  # Automatic K keeps local moments under this, or under the data's size.
 _FAMILIES = {"points": ("gaussian", "poisson"), "tokens": ("categorical",)}
 
@@ -134,8 +133,10 @@ def _preset(chosen: Mapping[str, Any], shape: Shape) -> dict[str, Any]:
         params["covariance"] = "full" if shape.width <= MAX_FULL_FEATURES else "diagonal"
     per_component = shape.n_groups * _moments(params | dict(chosen), shape)
     affordable = max(_LOCAL_VALUES, shape.n_rows * shape.width // 2) // per_component
+    # Large groups get finer parts, which keep a rare subpopulation apart from the rest.
+    wanted = 4 if coupled else int(np.clip(shape.n_rows / shape.n_groups / 50, 16, 48))
     return params | {
-        "n_local": int(np.clip(affordable, 2, 4 if coupled else _MAX_LOCAL)),
+        "n_local": int(np.clip(affordable, 2, wanted)),
         "tol": 1e-4 * max(shape.width, 2) / 2,  # Costs add up over the features.
         "n_global": 4 if family == "gaussian" else 8,
         "lambda_local": 1.0 if coupled else 0.0,

@@ -94,6 +94,9 @@ def _centres(positions: Floats, weights: Floats, rows: Ints, limit: int, draws: 
             total += weight[i] * nearest[i]
         if total == 0.0:
             return centres[:count]
+        if count <= limit // 4 and n >= 8 * limit:
+            chosen = nearest.argmax()  # Gives a rare, distant subpopulation a part of its own.
+            continue
         total *= draws[count % len(draws)]
         for chosen in range(n):
             total -= weight[chosen] * nearest[chosen]

@@ -16,9 +16,10 @@ from mct_engine.search.setting import Search
 Scores = list[dict[str, Any]]
 
 FIRST_CEILING = 40
-_SHARP = 3.5  # A cluster that gains this many times more than any later one ends the real ones.
-_ELASTICITY = 0.27  # Otherwise, 1% more clusters must explain this many % more.
-_GROUPS_A_CLUSTER = 8  # And clusters must hold this many groups on average.
+_SHARP = 8.0  # A cluster that gains this many times more than any later one ends the real ones.
+_ELASTICITY = 0.3  # Otherwise, 1% more clusters must explain this many % more.
+_CORNER = 0.03  # Among near ties, a count wins whose cluster gains more than the next two.
+_GROUPS_A_CLUSTER = 8  # Clusters must hold this many groups on average.
 
 
 def choose_n_clusters(search: Search, distinct: int) -> tuple[Candidate, Scores]:
@@ -79,10 +80,12 @@ def _tail_slope(gains: Floats) -> float:
 
 def _sharp_end(gains: Floats, noise: float) -> tuple[int, float] | None:
     """The last count whose cluster gains far more than any later one, and their best gain."""
-    steps = np.diff(np.maximum.accumulate(gains), prepend=0.0)
+    steps, changes = np.diff(np.maximum.accumulate(gains), prepend=0.0), np.abs(np.diff(gains))
     for count in range(len(gains) - min(3, len(gains) // 3), 1, -1):
-        later = max(float(steps[count:].max(initial=0.0)), noise / _SHARP)
-        if steps[count - 1] > _SHARP * later:
+        own, later = steps[count - 1], float(steps[count:].max(initial=0.0))
+        if count < len(gains):
+            later = max(later, float(np.median(changes[count - 1 : count + 7])))
+        if (own > _SHARP * later and own > noise / 4) or (own > 3 * later and later < noise < own):
             return count, later
     return None
 
@@ -95,8 +98,11 @@ def score_counts(gains: Floats, noise: float, n_groups: int) -> Floats:
         return beyond_noise
     # Real groups differ endlessly, so gains never stop. The tail's slope is what any cluster gains.
     diminishing = (gains - _tail_slope(gains) * (counts - 1)) / counts**_ELASTICITY
+    steps = np.maximum(np.diff(gains, prepend=0.0), gains.max() / 200)
+    padded = np.pad(steps, (0, 2), mode="edge")
+    diminishing *= (2 * steps / (padded[1:-1] + padded[2:])) ** _CORNER
     diminishing = diminishing[: max(2, n_groups // _GROUPS_A_CLUSTER)]
     end = _sharp_end(gains, noise)
     if end and (end[0] > diminishing.argmax() or end[1] < noise):
-        return gains - 1.5 * end[1] * (counts - 1)
+        return gains - (1.5 * end[1] + noise / 20) * (counts - 1)
     return diminishing

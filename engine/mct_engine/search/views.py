@@ -78,12 +78,19 @@ def _point_views(block: Block, family: PointFamily, random: Generator) -> list[V
     kernel_means = np.hstack([average @ np.cos(phases), average @ np.sin(phases)])
 
     training = positions[random.permutation(len(positions))[:3000]]
-    codebook = kmeans(training, min(64, max(2, len(training) // 8)), random, rounds=4)[1]
-    nearness = squared_distances(codebook, positions)
-    nearness -= nearness.min(axis=0)
-    nearness = np.exp(np.maximum(nearness * np.float32(-8 / width**2), -30))
-    histograms = np.sqrt(average @ (nearness / nearness.sum(axis=0)).T)
 
+    def histogram(n_codes: int, softness: float | None) -> Floats:
+        """Each group's shares of a codebook. Square roots give rare codes their due."""
+        count = min(n_codes, max(2, len(training) // 8))
+        _, codebook, inertia = kmeans(training, count, random, rounds=4)
+        if softness is None:  # As wide as the codes' own cells.
+            softness = (inertia + float((training**2).sum())) / len(training) + 1e-6
+        nearness = squared_distances(codebook, positions)
+        nearness -= nearness.min(axis=0)
+        nearness = np.exp(np.maximum(nearness / np.float32(-abs(softness)), -30))
+        return np.sqrt(average @ (nearness / nearness.sum(axis=0)).T)
+
+    histograms = histogram(64, width**2 / 8)
     summary, kernel_means, histograms = (
         principal_components(view, _RANK) for view in (summary, kernel_means, histograms)
     )
@@ -93,6 +100,7 @@ def _point_views(block: Block, family: PointFamily, random: Generator) -> list[V
         View(kernel_means, spectral=True),
         *map(View, family.profiles(means)),
         View(histograms, spectral=True),
+        View(histogram(12, None)),
         View(kernel_means),
     ]
 
