@@ -48,7 +48,8 @@ function mapPanel(source, cards) {
     );
   });
   const hint = [
-    "Each dot is a group: the further from its cluster's middle, the less typical. Alike clusters are neighbours, but are always drawn apart.",
+    "Each dot is a group. Typical groups lie in the middle of their cluster, and doubtful ones " +
+      "toward their second-best cluster.",
     map.sampled && ` This is a sample of ${integer(map.group.length)} of the ${integer(total)}.`,
     map.group.every(source.hasGroup) && " Click a dot to open it.",
   ];
