@@ -55,7 +55,8 @@ def create_app(settings: Settings, database: Database | None = None) -> FastAPI:
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (dataset_views, fit_views, result_views, predictions, health):
+    # Routes are tried in turn, so the one whose latency matters most comes first.
+    for module in (predictions, dataset_views, fit_views, result_views, health):
         app.include_router(module.router)
     web.mount(app)
     add_problem_handlers(app)

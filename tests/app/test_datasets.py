@@ -38,6 +38,12 @@ def test_multipart_carries_the_file_its_name_and_the_groups_table(api):
     assert (dataset["has_labels"], dataset["context_columns"]) == (True, ["site"])
 
 
+def test_list_options_take_repeats_or_commas(api):
+    body = points_csv(n_features=3)
+    assert upload(api, body, columns=["x0", "x2"])["features"] == ["x0", "x2"]
+    assert upload(api, body, columns="x1,x2")["features"] == ["x1", "x2"]
+
+
 def test_any_character_may_be_in_a_name(api):
     dataset = upload(api, name="a\x00b'\"; --")
     assert answer(api.get(f"/datasets/{dataset['id']}"))["name"] == "a\x00b'\"; --"

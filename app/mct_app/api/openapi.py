@@ -12,11 +12,14 @@ from fastapi.openapi.utils import get_openapi
 from mct_app.api import examples
 from mct_app.api.access import is_public
 from mct_app.api.problems import MEDIA_TYPE, Problem, title_of
+from mct_app.api.query import query_parameters
 from mct_app.datasets.schemas import JsonUpload
 from mct_app.fits.schemas import FitRequest, StoredGroups
+from mct_app.readers import ReadOptions
 
 Responses = dict[int | str, dict[str, Any]]
 
+_SECTIONS = ("Data sets", "Fits", "Results", "Predictions", "Operations")
 _MEANINGS = {
     401: "The server has API keys, and the request carries none of them.",
     403: "The server has no API keys, and the request's Host or Origin is another site's.",
@@ -76,8 +79,8 @@ def event_stream(schema: str) -> Responses:
     return {200: {"content": {"text/event-stream": {"schema": event}}}}
 
 
-def file_body(*, or_dataset: bool = False) -> dict[str, Any]:
-    """For `openapi_extra`: a file in each of the ways that it may be sent."""
+def file_upload(options: type[ReadOptions], *, or_dataset: bool = False) -> dict[str, Any]:
+    """For `openapi_extra`: the read options, and a file in each way that it may be sent."""
     binary = {"type": "string", "format": "binary"}
     parts = {
         "file": binary | {"description": "The observations, in any format."},
@@ -97,7 +100,10 @@ def file_body(*, or_dataset: bool = False) -> dict[str, Any]:
         "application/octet-stream": {"schema": binary},
     }
     description = "Format and compression are found from the bytes, whatever the content type."
-    return {"requestBody": {"required": True, "description": description, "content": ways}}
+    return {
+        "parameters": query_parameters(options),
+        "requestBody": {"required": True, "description": description, "content": ways},
+    }
 
 
 def json_body(schema: str) -> dict[str, Any]:
@@ -109,6 +115,7 @@ def describe(app: FastAPI) -> dict[str, Any]:
     document = get_openapi(
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )
+    document["tags"] = [{"name": name} for name in _SECTIONS]
     schemas = document["components"]["schemas"]
     del schemas["HTTPValidationError"], schemas["ValidationError"]
     for model in (Problem, FitRequest, JsonUpload, StoredGroups):

@@ -15,7 +15,6 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from mct_app.database.connection import cause_of
-from mct_app.datasets.schemas import UploadOptions
 from mct_app.errors import DiskFull, Invalid, Refusal, TooLarge, is_disk_full
 from mct_app.readers import ReadError
 from mct_app.readers.errors import quote
@@ -66,7 +65,7 @@ def refuse(refusal: Refusal) -> Response:
     return problem(refusal.status, refusal.detail, **refusal.extensions)
 
 
-def invalid(errors: Sequence[Mapping[str, Any]], noun: str, known: Sequence[str]) -> Invalid:
+def invalid(errors: Sequence[Mapping[str, Any]], noun: str, known: Sequence[str] = ()) -> Invalid:
     """Pydantic's errors as sentences. Each `loc` starts at the name of the field."""
     by_name: dict[str, list[Mapping[str, Any]]] = {}
     for error in errors:
@@ -112,7 +111,7 @@ async def _answer(request: Request, error: Exception) -> Response:
             errors = [
                 {**found, "loc": found["loc"][1:] or found["loc"]} for found in error.errors()
             ]
-            return refuse(invalid(errors, "Parameter", list(UploadOptions.model_fields)))
+            return refuse(invalid(errors, "Parameter"))
         case HTTPException():
             route = quote(f"{request.method} {request.scope['path']}")
             detail = f"{error.detail}: {route}. /docs lists the routes."

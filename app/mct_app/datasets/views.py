@@ -1,12 +1,12 @@
 """The routes of data sets."""
 
-from typing import Annotated, Any
+from typing import Any
 
 from anyio import CancelScope, to_thread
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from sqlalchemy import Row, select
 
-from mct_app.api.openapi import file_body, problems
+from mct_app.api.openapi import file_upload, problems
 from mct_app.api.parameters import (
     MOST_LISTED,
     Cursor,
@@ -15,6 +15,7 @@ from mct_app.api.parameters import (
     Limit,
     next_page,
 )
+from mct_app.api.query import options_of
 from mct_app.api.state import state_of
 from mct_app.api.uploads import Upload, received
 from mct_app.database import bundles, resources
@@ -27,15 +28,18 @@ from mct_app.readers import Preview
 
 router = APIRouter(prefix="/datasets", tags=["Data sets"])
 
-Options = Annotated[UploadOptions, Query()]
+_UPLOAD: dict[str, Any] = {
+    "responses": problems(408, 413, 422, 507),
+    "openapi_extra": file_upload(UploadOptions),
+}
 
 
-@router.post("", status_code=201, responses=problems(408, 413, 422, 507), openapi_extra=file_body())
+@router.post("", status_code=201, **_UPLOAD)
 async def create_dataset(
-    request: Request, response: Response, options: Options, key: IdempotencyKey = None
+    request: Request, response: Response, key: IdempotencyKey = None
 ) -> Dataset:
     """Store a file of grouped points or tokens. A file that is refused leaves nothing behind."""
-    database = state_of(request).database
+    database, options = state_of(request).database, options_of(request, UploadOptions)
     async with received(request, digest=bool(key)) as upload:
         asked = options.model_dump_json(exclude_defaults=True)
         idempotency = Idempotency.of(key, asked, *upload.digests())
@@ -69,9 +73,10 @@ async def _store(
             await to_thread.run_sync(bundles.remove_unless_kept, database, bundle_id)
 
 
-@router.post("/preview", responses=problems(408, 413, 422, 507), openapi_extra=file_body())
-async def preview_dataset(request: Request, options: Options) -> Preview:
+@router.post("/preview", **_UPLOAD)
+async def preview_dataset(request: Request) -> Preview:
     """How a file would be read, with its first rows. Stores nothing."""
+    options = options_of(request, UploadOptions)
     async with received(request) as upload:
         return await upload.read_with(reading.preview, upload.source(options))
 

@@ -1,17 +1,17 @@
 """The route that assigns new groups to a fit's clusters."""
 
 from contextlib import suppress
-from typing import Annotated
 
 import numpy as np
 import orjson
 from anyio import to_thread
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import Field, ValidationError
 
 from mct_app.agreement import Labels
-from mct_app.api.openapi import content, file_body, problems
+from mct_app.api.openapi import content, file_upload, problems
 from mct_app.api.parameters import ESCAPE, FitId, wants_csv
+from mct_app.api.query import options_of
 from mct_app.api.state import state_of
 from mct_app.api.uploads import received
 from mct_app.database import bundles
@@ -30,7 +30,7 @@ from mct_app.readers import ReadResult
 from mct_engine import MCT, Assignments, InvalidInput
 from mct_engine.groups import Groups
 
-router = APIRouter(tags=["Results"])
+router = APIRouter(tags=["Predictions"])
 
 _Predicted = tuple[Assignments, Labels, list[str]]
 
@@ -43,16 +43,14 @@ class PredictionOptions(UploadOptions):
     "/fits/{fit_id}/predictions",
     response_model=Predictions,
     responses=content("text/csv") | problems(404, 408, 409, 413, 422, 507),
-    openapi_extra=file_body(or_dataset=True),
+    openapi_extra=file_upload(PredictionOptions, or_dataset=True),
 )
-async def predict(
-    request: Request, fit_id: FitId, options: Annotated[PredictionOptions, Query()]
-) -> Response:
+async def predict(request: Request, fit_id: FitId) -> Response:
     """Assign the groups of a file, or of a stored data set, to the fit's clusters.
 
     The file is read as the fitted one was, and its features are matched by name.
     """
-    state = state_of(request)
+    state, options = state_of(request), options_of(request, PredictionOptions)
     async with received(request) as upload:
         source = upload.source(options)
 
