@@ -12,6 +12,7 @@ from tests.support.data import (
     points_csv,
     refusal,
     start_fit,
+    tokens_csv,
     upload,
 )
 
@@ -47,6 +48,15 @@ def test_a_fit_needs_only_its_data_set(api, dataset):
 def test_fields_reach_the_engine(api, dataset):
     fields = {"preset": "paper", "n_local": 2, "n_global": 2.0, "seed": 7, "lambda_global": 2.5}
     assert fitted(api, dataset, **fields)["params"].items() >= fields.items()
+
+
+@pytest.mark.parametrize("make", [points_csv, tokens_csv])
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_resolved_params_can_be_sent_back(server, make, preset):
+    with server.client() as api:
+        dataset = upload(api, make())
+        first = fitted(api, dataset, preset=preset)
+        assert fitted(api, dataset, **first["params"])["params"] == first["params"]
 
 
 @pytest.mark.parametrize(

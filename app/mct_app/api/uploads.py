@@ -22,11 +22,11 @@ T = TypeVar("T")
 
 # Past this a file goes to disk, and is read in a child process.
 SMALL_BYTES = 4 * 2**20
-_BATCH_BYTES = 2**20
+_BATCH_BYTES = 2 * 2**20
 _SILENT_SECONDS = 300
 # gzip, zip (and Excel), bzip2, xz, zstd and Parquet hold many times their size.
 _COMPRESSED = (b"\x1f\x8b", b"PK", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PAR1")
-_EXPANSION = 4
+_EXPANSION = 16
 
 
 class _Part:
@@ -110,11 +110,19 @@ class Upload:
             for chunk in chunks:
                 write(chunk)
 
-        async for batch, is_whole in _batches(request, self._state):
-            if is_whole:
-                write_all(batch)
-            else:
-                await to_thread.run_sync(write_all, batch)
+        writing: asyncio.Task[None] | None = None
+        try:
+            async for batch, is_whole in _batches(request, self._state):
+                if is_whole:
+                    write_all(batch)
+                    continue
+                # One batch is written while the next arrives.
+                if writing:
+                    await writing
+                writing = asyncio.create_task(to_thread.run_sync(write_all, batch))
+        finally:
+            if writing:
+                await writing
         if multipart:
             multipart.finish()
 
@@ -149,7 +157,7 @@ class Upload:
 
 
 async def _batches(request: Request, state: State) -> AsyncIterator[tuple[list[bytes], bool]]:
-    """The body, about a megabyte at a time, and whether that is all of it."""
+    """The body, a few megabytes at a time, and whether that is all of it."""
     limits = state.settings.read_limits
     declared = int(request.headers.get("content-length", 0))
     chunks = request.stream()
