@@ -7,15 +7,16 @@ from mct_engine.compiled import kernel
 
 _ROUNDS = 4
 _TRAINING_ROWS = 2048
-_DRAWS = scatter(np.arange(1024))
+_DRAWS = scatter(np.arange(1680))
 
 
 def partition(
-    positions: Floats, weights: Floats, offsets: Ints, limits: Ints
+    positions: Floats, weights: Floats, offsets: Ints, limits: Ints, tries: int = 1
 ) -> tuple[Ints, Ints, Floats]:
     """Each row's part, each group's number of parts, and each group's key.
 
     A key is a number that depends on the group's content alone. It orders the groups.
+    More `tries` for each centre make it unlikely that a few parts miss a mode.
     """
     axis = (scatter(np.arange(positions.shape[1])) + 0.5) / positions.shape[1] ** 0.5
     positions = np.array(positions, np.float32, order="C")
@@ -26,7 +27,7 @@ def partition(
     for size in np.unique(sizes[limits > 1]):
         rows = offsets[:-1][sizes == size, None] + np.arange(size)
         order[rows] = rows[:, :1] + np.argsort(keys[rows] + 1e-6 * weights[rows], axis=1)
-    return _partition(positions, weights, offsets, limits, order, keys, _DRAWS)
+    return _partition(positions, weights, offsets, limits, order, keys, _DRAWS.reshape(-1, tries))
 
 
 @kernel
@@ -74,6 +75,30 @@ def _nearest(columns: Floats, centres: Floats) -> Ints:
 
 
 @kernel
+def _next_centre(columns: Floats, weight: Floats, nearest: Floats, draws: Floats) -> int:
+    """One row for each draw, with odds of weight × distance². Returns the one that helps most."""
+    n, total = len(weight), 0.0
+    for i in range(n):
+        total += weight[i] * nearest[i]
+    best, least = 0, np.inf
+    for draw in draws:
+        left, chosen, remaining = total * draw, 0, 0.0
+        while chosen < n - 1 and left >= weight[chosen] * nearest[chosen]:
+            left -= weight[chosen] * nearest[chosen]
+            chosen += 1
+        if len(draws) > 1:
+            reach = nearest.copy()
+            _claim(
+                columns, columns[:, chosen].copy(), n, reach, np.zeros(n, np.int32), reach.copy()
+            )
+            for i in range(n):
+                remaining += weight[i] * reach[i]
+        if remaining < least:
+            best, least = chosen, remaining
+    return best
+
+
+@kernel
 def _centres(positions: Floats, weights: Floats, rows: Ints, limit: int, draws: Floats) -> Floats:
     """k-means++ and a few rounds of Lloyd's algorithm."""
     n, d = len(rows), positions.shape[1]
@@ -82,26 +107,18 @@ def _centres(positions: Floats, weights: Floats, rows: Ints, limit: int, draws: 
     parts, weight = np.zeros(n, np.int32), np.empty(n)
     for i in range(n):
         weight[i] = weights[rows[i]]
-    count = 0
-    chosen = n // 2
-    while count < limit:
-        for f in range(d):
-            centres[count, f] = columns[f, chosen]
-        _claim(columns, centres[count], count, nearest, parts, distance)
-        count += 1
-        total = 0.0
-        for i in range(n):
-            total += weight[i] * nearest[i]
-        if total == 0.0:
-            return centres[:count]
-        if count <= limit // 4 and n >= 8 * limit:
+    for k in range(limit):
+        if k == 0:
+            chosen = n // 2
+        elif k <= limit // 4 and n >= 8 * limit and draws.shape[1] == 1:
             chosen = nearest.argmax()  # Gives a rare, distant subpopulation a part of its own.
-            continue
-        total *= draws[count % len(draws)]
-        for chosen in range(n):
-            total -= weight[chosen] * nearest[chosen]
-            if total < 0.0:
-                break
+        else:
+            chosen = _next_centre(columns, weight, nearest, draws[k % len(draws)])
+        if nearest[chosen] == 0.0:
+            return centres[:k]
+        for f in range(d):
+            centres[k, f] = columns[f, chosen]
+        _claim(columns, centres[k], k, nearest, parts, distance)
     for round_ in range(_ROUNDS):
         if round_:
             parts = _nearest(columns, centres)

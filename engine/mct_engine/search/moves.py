@@ -89,7 +89,7 @@ def rearrange(search: Search, best: Candidate, rounds: int) -> Candidate:
         proposals = _proposals(gains, removal_costs(search, best), tried)
         tried |= {moves[0] for moves in proposals}
         starts = [_rearranged(best.clusters, splits, moves) for moves in proposals]
-        winner = min([best, *search.threads.gather(attempt, starts)], key=lambda one: one.value)
+        winner = min([best, *search.threads.gather(attempt, starts)], key=lambda one: one.rank)
         search.advance(0.7 + 0.3 * (round_ + 1) / rounds)
         failures = failures + 1 if winner is best else 0
         if winner is not best:

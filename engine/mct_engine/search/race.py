@@ -32,7 +32,7 @@ def _partition(labels: Ints) -> bytes:
 def leaders(field: Iterable[Candidate], count: int) -> list[Candidate]:
     """The best candidates, one for each distinct partition."""
     best: dict[bytes, Candidate] = {}
-    for candidate in sorted(field, key=lambda candidate: candidate.value):
+    for candidate in sorted(field, key=lambda candidate: candidate.rank):
         best.setdefault(_partition(candidate.labels), candidate)
     return list(best.values())[:count]
 

@@ -33,6 +33,11 @@ class Candidate:
     def labels(self) -> Ints:
         return self.odds.argmax(axis=0)
 
+    @cached_property
+    def rank(self) -> tuple[int, float]:
+        """Lower is better. The user asked for this many clusters, so empty ones count first."""
+        return len(self.odds) - np.count_nonzero(np.bincount(self.labels)), self.value
+
 
 def margins(odds: Floats) -> Floats:
     """How far each group's best cluster leads its second best."""
@@ -44,7 +49,8 @@ def margins(odds: Floats) -> Floats:
 
 class Sample:
     def __init__(self, block: Block, objective: Objective, tol: float) -> None:
-        self.block, self.objective, self._tol = block, replace(objective, coupling=0.0), tol
+        self.block, self._tol = block, tol
+        self.objective = replace(objective, coupling=0.0, n_groups=len(block))
         self.strength = float(objective.strengths(block.sizes).sum())
 
     def __len__(self) -> int:
@@ -66,7 +72,7 @@ class Sample:
         if n_global > 1:
             offsets = offsets_of(np.bincount(owners[used], minlength=n_clusters))
             weights, limits = self.block.mixtures.weights[used], np.full(n_clusters, n_global)
-            parts = partition(self.positions[used], weights, offsets, limits)[0]
+            parts = partition(self.positions[used], weights, offsets, limits, tries=6)[0]
         dtype = self.block.embedding(self.objective).rows.values.dtype
         shares = np.zeros((n_clusters, n_global, len(owners)), dtype)
         shares[owners[used], parts, used] = 1

@@ -18,6 +18,7 @@ from mct_engine.encoding.context import ContextEncoder
 from mct_engine.families import Family
 
 _STRENGTH_CAP = 10  # Times the median group's size: one huge group must not outvote the rest.
+_EVEN_SHARE = 0.5  # Pseudo-groups for each group, spread evenly: they keep weak clusters alive.
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class Objective:
     lambda_assign: float
     context_weight: float
     coupling: float
+    n_groups: int
     median_size: float
 
     @staticmethod
@@ -96,6 +98,7 @@ class Objective:
             float(params["lambda_assign"]),
             float(params["context_weight"]),
             params["zeta"] / n_groups if published else float(params["zeta"]),
+            n_groups,
             median_size,
         )
 
@@ -123,7 +126,11 @@ class Objective:
         return Prices(clusters, -trials * slopes, trials * constants, log_shares)
 
     def penalty(self, clusters: Clusters) -> float:
-        prior = 0.0 if self.published else self.family.penalty(clusters.components)
+        prior = 0.0
+        if not self.published:
+            unevenness = -float(safe_log(len(clusters) * clusters.shares).mean())
+            prior = self.family.penalty(clusters.components)
+            prior += self.lambda_assign * _EVEN_SHARE * self.n_groups * unevenness
         context = self.lambda_assign * self.context_weight * self.context.penalty(clusters.context)
         return self.global_weight * (prior + context)
 
@@ -144,8 +151,9 @@ class Objective:
         else:
             before = None if previous is None else previous.components
             moments = self.family.estimate(statistics.totals, statistics.mass.ravel(), before)
+        members = statistics.members + _EVEN_SHARE * self.n_groups / len(mass)
         return Clusters(
-            statistics.members / statistics.members.sum(),
+            members / members.sum(),
             weights / weights.sum(axis=1, keepdims=True),
             moments.reshape(*mass.shape, -1),
             self.context.estimate(statistics.context),
