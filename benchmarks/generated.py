@@ -37,7 +37,8 @@ def topic_groups(
 ) -> tuple[TokenGroups, Ints]:
     """Each cluster tilts the same Zipf-like frequencies in its own way."""
     random = np.random.default_rng(seed)
-    topics = random.lognormal(0, 1.2, (n_clusters, n_distinct)) / (np.arange(n_distinct) + 50) ** 0.8
+    zipf = (np.arange(n_distinct) + 50) ** -0.8
+    topics = random.lognormal(0, 1.2, (n_clusters, n_distinct)) * zipf
     labels = random.permutation(np.arange(n_groups) % n_clusters)
     tokens = np.empty((n_groups, n_tokens), np.int32)
     for cluster, topic in enumerate(topics):

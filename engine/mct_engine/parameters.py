@@ -111,7 +111,8 @@ def _preset(chosen: Mapping[str, Any], shape: Shape) -> dict[str, Any]:
         "family": family,
         "covariance": None,
         "max_iter": 100,
-        "tol": 1e-4,
+        # Costs add up over the features.
+        "tol": max(shape.width, 2) / 2e4 if shape.kind == "points" else 1e-4,
         "n_init": 8,
         "context_weight": 1.0,
         "timeout_seconds": None,
@@ -137,7 +138,6 @@ def _preset(chosen: Mapping[str, Any], shape: Shape) -> dict[str, Any]:
     wanted = 4 if coupled else int(np.clip(shape.n_rows / shape.n_groups / 50, 16, 48))
     return params | {
         "n_local": int(np.clip(affordable, 2, wanted)),
-        "tol": 1e-4 * max(shape.width, 2) / 2,  # Costs add up over the features.
         "n_global": 4 if family == "gaussian" else 8,
         "lambda_local": 1.0 if coupled else 0.0,
     }

@@ -111,7 +111,7 @@ def _centres(positions: Floats, weights: Floats, rows: Ints, limit: int, draws: 
         if k == 0:
             chosen = n // 2
         elif k <= limit // 4 and n >= 8 * limit and draws.shape[1] == 1:
-            chosen = nearest.argmax()  # Gives a rare, distant subpopulation a part of its own.
+            chosen = int(nearest.argmax())  # Gives a rare, distant subpopulation its own part.
         else:
             chosen = _next_centre(columns, weight, nearest, draws[k % len(draws)])
         if nearest[chosen] == 0.0:

@@ -36,7 +36,7 @@ class Candidate:
     @cached_property
     def rank(self) -> tuple[int, float]:
         """Lower is better. The user asked for this many clusters, so empty ones count first."""
-        return len(self.odds) - np.count_nonzero(np.bincount(self.labels)), self.value
+        return len(self.odds) - len(np.unique(self.labels)), self.value
 
 
 def margins(odds: Floats) -> Floats:
@@ -90,9 +90,8 @@ class Sample:
     def _sweep(
         self, last: Comparison | None, prices: Prices, heat: float = 1.0
     ) -> tuple[Comparison, Statistics]:
-        found = compare(
-            self.block, self.objective, prices, last and last.transport.potentials, heat
-        )
+        warm = last.transport.potentials if last else None
+        found = compare(self.block, self.objective, prices, warm, heat, every_pair=False)
         if heat > 1:  # No objective is at stake, and the next step skips what is exactly zero.
             found.responsibilities[found.responsibilities < 0.01] = 0.0
         plans = (found.transport, found.responsibilities)

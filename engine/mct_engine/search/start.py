@@ -11,12 +11,12 @@ from mct_engine.arrays import Floats, sizes_of
 from mct_engine.local.mixtures import Embedding
 from mct_engine.local.rows import SparseRows
 from mct_engine.progress import Reporter
+from mct_engine.search.components import choose_n_global
 from mct_engine.search.moves import rearrange
 from mct_engine.search.race import leaders, race
-from mct_engine.search.setting import Search
 from mct_engine.search.sample import Candidate, Sample, margins
 from mct_engine.search.selection import FIRST_CEILING, Scores, choose_n_clusters
-from mct_engine.search.components import choose_n_global
+from mct_engine.search.setting import Search
 from mct_engine.search.views import views_of
 from mct_engine.solver.block import Block
 from mct_engine.solver.coupling import State, block_of
@@ -96,7 +96,8 @@ def find_start(
     def solve(
         n_global: int, field: list[Candidate], until: float
     ) -> tuple[Search, Candidate, Scores]:
-        n_clusters, selection = min(wanted, distinct), []
+        n_clusters = min(wanted, distinct)
+        selection: Scores = []
         if automatic:
             reporter.begin("selecting", until - 0.15, "Choosing the number of clusters")
             chosen, selection = choose_n_clusters(search_for(wanted, n_global), distinct)

@@ -13,7 +13,9 @@ from mct_engine.compiled import kernel
 from mct_engine.local.mixtures import Embedding, LocalMixtures
 from mct_engine.local.rows import SparseRows
 from mct_engine.solver.objective import Objective, Prices, Statistics
-from mct_engine.transport import Transport, balanced_transport, relaxed_transport
+from mct_engine.transport import Screen, Transport, balanced_transport, relaxed_transport
+
+_NEGLIGIBLE = 18.0  # Nats behind a group's best cluster, past which r_jm counts as 0.
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,12 @@ def compare(
     prices: Prices,
     potentials: Floats | None = None,
     heat: float = 1.0,
+    every_pair: bool = True,
 ) -> Comparison:
-    """The best plans τ and r for these clusters. `heat` above 1 softens r, for annealing."""
+    """The best plans τ and r for these clusters. `heat` above 1 softens r, for annealing.
+
+    Without `every_pair`, a pair whose r_jm is 0 may get only a lower bound for W_jm.
+    """
     mixtures, embedding, targets = (
         block.mixtures,
         block.embedding(objective),
@@ -77,8 +83,13 @@ def compare(
     costs += prices.constants.astype(costs.dtype)[:, None]
     costs = costs.reshape(*targets.shape, -1)
     problem = (costs, mixtures.weights, mixtures.offsets, targets, objective.lambda_global)
+    context = np.zeros((1, 1))
+    if block.context:
+        context = objective.context_weight * block.context.dot(prices.clusters.context)
     if objective.published:
-        transport = balanced_transport(*problem, potentials)
+        unit = objective.lambda_assign
+        screen = None if every_pair else Screen(-unit * context, unit * heat * _NEGLIGIBLE)
+        transport = balanced_transport(*problem, potentials, screen=screen)
     else:
         transport = relaxed_transport(*problem)
     # A local component's own constant moves no plan, so it is added afterwards.
@@ -86,7 +97,7 @@ def compare(
     values = transport.values + objective.family.trials * own
     evidence = values * (-objective.strengths(block.sizes) / objective.lambda_assign)
     if block.context:
-        evidence += objective.context_weight * block.context.dot(prices.clusters.context)
+        evidence += context
     responsibilities, log_totals = _softmax(evidence, prices.log_shares, 1.0 / heat)
     group_costs = -objective.lambda_assign * heat * log_totals
     return Comparison(transport, values, evidence, responsibilities, group_costs)
@@ -110,7 +121,7 @@ def summarise(
 
 
 def block_statistics(block: Block, objective: Objective, prices: Prices) -> Statistics:
-    found = compare(block, objective, prices)
+    found = compare(block, objective, prices, every_pair=False)
     cost = float(found.costs.sum())
     return summarise(block, objective, found.transport, found.responsibilities, cost)
 
@@ -128,7 +139,7 @@ def _softmax(evidence: Floats, log_shares: Floats, sharpness: float) -> tuple[Fl
     for m in range(n_clusters):
         for j in range(n_groups):
             exponent = shares[m, j] - top[j]
-            shares[m, j] = np.exp(exponent) if exponent > -18.0 else 0.0
+            shares[m, j] = np.exp(exponent) if exponent > -_NEGLIGIBLE else 0.0
             total[j] += shares[m, j]
     for m in range(n_clusters):
         for j in range(n_groups):

@@ -66,7 +66,7 @@ def coupled_step(state: Coupled, objective: Objective, prices: Prices) -> Couple
     default's cost it is a step along a descent direction, shortened after each refusal.
     """
     block, observations = state.block, state.observations
-    before = compare(block, objective, prices, state.potentials)
+    before = compare(block, objective, prices, state.potentials, every_pair=False)
 
     fresh = observations.best_plan(block.mixtures, objective.lambda_local, not objective.published)
     plan = observations.choose(state.refused, state.plan, fresh)
@@ -74,9 +74,8 @@ def coupled_step(state: Coupled, objective: Objective, prices: Prices) -> Couple
     pull = (before.transport.shares * (pull * plan.mass)).reshape(len(prices.constants), -1)
     mixtures = observations.mixtures(plan, natural=True, pull=(pull, prices.clusters.components))
     costs = observations.costs(plan, mixtures)
-    after = compare(
-        replace(block, mixtures=mixtures), objective, prices, before.transport.potentials
-    )
+    moved = replace(block, mixtures=mixtures)
+    after = compare(moved, objective, prices, before.transport.potentials, every_pair=False)
 
     strengths = objective.strengths(block.sizes)
     old = strengths * state.costs + objective.coupling * before.costs

@@ -7,8 +7,8 @@ Both solvers take the same arrays:
     targets  (C, L)     cluster weights
 """
 
+from mct_engine.transport.balanced import Screen, balanced_transport
 from mct_engine.transport.relaxed import relaxed_transport
 from mct_engine.transport.result import Transport
-from mct_engine.transport.sinkhorn import balanced_transport
 
-__all__ = ["Transport", "balanced_transport", "relaxed_transport"]
+__all__ = ["Screen", "Transport", "balanced_transport", "relaxed_transport"]

@@ -1,17 +1,67 @@
-"""One entropic transport problem in the log domain, for those that defeat Sinkhorn's scaling.
+"""Entropic transport in the log domain, for the problems that defeat Sinkhorn's scaling.
 
 Newton's method climbs the semi-dual in the row potentials, while the regulariser is lowered in
-steps to its true value. A step costs rows² × columns, so pass the smaller side as rows.
+steps to its true value. A step costs rows² × columns, so the smaller side is taken as rows.
 """
 
 import numpy as np
 
-from mct_engine.arrays import Floats
+from mct_engine.arrays import Floats, Ints
 from mct_engine.compiled import kernel
 
 
 @kernel
-def solve_newton(
+def rescue(
+    costs: Floats,
+    weights: Floats,
+    offsets: Ints,
+    b: Floats,
+    reg: float,
+    potentials: Floats,
+    values: Floats,
+    tol: float,
+    unsolved: Floats,
+) -> None:
+    """Solves the problems of one cluster that Sinkhorn left, with the same outputs."""
+    for j in range(len(unsolved)):
+        if not unsolved[j]:
+            continue
+        shares, a = costs[:, offsets[j] : offsets[j + 1]], weights[offsets[j] : offsets[j + 1]]
+        g, f = potentials[j], np.empty(len(a))
+        if len(b) <= len(a):
+            _solve(shares.copy(), b, a, reg, g, tol)
+        else:
+            for k in range(len(a)):
+                f[k] = _fit_row(shares[:, k].copy(), g, a[k], reg)
+            solved = _solve(shares.T.copy(), a, b, reg, f, tol)[1]
+            for c in range(len(b)):
+                g[c] = solved[c]
+        values[j] = 0.0
+        for c in range(len(b)):
+            values[j] += b[c] * g[c]
+        for k in range(len(a)):
+            row = shares[:, k].copy()
+            values[j] += a[k] * _fit_row(row, g, a[k], reg)
+            for c in range(len(b)):
+                shares[c, k] = row[c]
+
+
+@kernel
+def _fit_row(row: Floats, g: Floats, weight: float, reg: float) -> float:
+    """Turns a row of costs into shares. Returns the potential that gives the row its weight."""
+    top, total = -np.inf, 0.0
+    for c in range(len(g)):
+        top = max(top, g[c] - row[c])
+    for c in range(len(g)):
+        row[c] = np.exp(max((g[c] - row[c] - top) / reg, -200.0))
+        total += row[c]
+    for c in range(len(g)):
+        row[c] /= total
+    return reg * np.log(weight / total) - top
+
+
+@kernel
+def _solve(
     cost: Floats, a: Floats, b: Floats, reg: float, f: Floats, tol: float
 ) -> tuple[Floats, Floats]:
     """Potentials f and g with plan = exp((f_k + g_l − cost_kl) / reg), for positive a and b.

@@ -1,4 +1,4 @@
-"""Balanced entropic transport: Sinkhorn's scaling, vectorised across problems.
+"""Sinkhorn's scaling, vectorised across problems.
 
 Problems are solved in tiles that fit the processor's cache, the problem index innermost. Each
 problem leaves its tile when it converges, so its result does not depend on its neighbours.
@@ -12,48 +12,11 @@ from numba.extending import intrinsic
 
 from mct_engine.arrays import Floats, Ints
 from mct_engine.compiled import kernel
-from mct_engine.transport.newton import solve_newton
-from mct_engine.transport.result import Transport
 
 _LANES = 64
 _CHECK_EVERY = 4
 _MAX_CHECKS = 60  # Past this, Newton's method is the quicker way.
-_EMPTY = 1e-30  # Stands in for a zero weight, so that potentials stay finite.
-
-
-def balanced_transport(
-    costs: Floats,
-    weights: Floats,
-    offsets: Ints,
-    targets: Floats,
-    reg: float,
-    potentials: Floats | None = None,
-    tol: float = 1e-8,
-) -> Transport:
-    """min <τ, cost> + reg · Σ τ log τ over plans with marginals ω and w. Overwrites `costs`.
-
-    `potentials` from an earlier call are a warm start. `tol` bounds the marginals' L1 error.
-    """
-    n_clusters, n_global, _ = costs.shape
-    shape = (n_clusters, len(offsets) - 1, n_global)
-    potentials = np.zeros(shape) if potentials is None else potentials.copy()
-    values = np.empty(shape[:2])
-    weights, targets = np.maximum(weights, _EMPTY), np.maximum(targets, _EMPTY)
-    for m in range(n_clusters):
-        problem = (
-            costs[m],
-            weights,
-            offsets,
-            targets[m],
-            float(reg),
-            potentials[m],
-            values[m],
-            tol,
-        )
-        unsolved = _scale(*problem)
-        if unsolved.any():
-            _rescue(*problem, unsolved)
-    return Transport(values, costs, potentials)
+_LARGEST_SCALING = 1e55  # Past this, the floor under the exponentials would show in the plan.
 
 
 @intrinsic
@@ -85,6 +48,7 @@ def _load_tile(
     costs: Floats,
     offsets: Ints,
     potentials: Floats,
+    groups: Ints,
     reg: float,
     gibbs: Floats,
     row_shift: Floats,
@@ -93,14 +57,15 @@ def _load_tile(
     """gibbs = exp((g − cost) / reg − shifts), with a 1 in every row and every column."""
     n_local, n_global, _ = gibbs.shape
     sharpness = 1.0 / reg
-    gibbs[:] = 0.0
+    if len(groups) < _LANES:
+        gibbs[:] = 0.0
     for c in range(n_global):
-        for p in range(len(potentials)):
-            size = offsets[p + 1] - offsets[p]
+        for p in range(len(groups)):
+            j = np.uint64(groups[p])
+            start, last, potential = offsets[j], offsets[j + np.uint64(1)] - 1, potentials[j, c]
             for k in range(n_local):
                 # Padding repeats a real row, and gets no weight.
-                cost = costs[c, offsets[p] + min(k, size - 1)]
-                gibbs[k, c, p] = (potentials[p, c] - cost) * sharpness
+                gibbs[k, c, p] = (potential - costs[c, np.uint64(min(start + k, last))]) * sharpness
     row_shift[:], column_shift[:] = -np.inf, -np.inf
     for k in range(n_local):
         for c in range(n_global):
@@ -146,7 +111,7 @@ def _iterate(
 
 
 @kernel
-def _scale(
+def scale(
     costs: Floats,
     weights: Floats,
     offsets: Ints,
@@ -155,26 +120,29 @@ def _scale(
     potentials: Floats,
     values: Floats,
     tol: float,
+    groups: Ints,
+    bound_only: bool,
 ) -> Floats:
-    """Solves one cluster's problems. Returns which of them are left unsolved."""
-    n_groups, n_global = potentials.shape
-    n_local = 1
-    for j in range(n_groups):
+    """Solves one cluster's problems for these groups. Returns which are left unsolved.
+
+    With `bound_only` it takes a few rounds, and gives their dual value but no plan.
+    """
+    n_global, n_local = len(b), 1
+    for j in groups:
         n_local = max(n_local, offsets[j + 1] - offsets[j])
     gibbs, error = np.empty((n_local, n_global, _LANES)), np.empty(_LANES)
     a, u = np.ones((n_local, _LANES)), np.empty((n_local, _LANES))
     row_shift, column_shift = np.empty((n_local, _LANES)), np.empty((n_global, _LANES))
     v, home = np.empty((n_global, _LANES)), np.empty(_LANES, np.int64)
-    unsolved = np.zeros(n_groups, np.bool_)
-    for first in range(0, n_groups, _LANES):
-        active = min(_LANES, n_groups - first)
-        starts = offsets[first : first + active + 1]
-        warm = potentials[first : first + active]
-        _load_tile(costs, starts, warm, reg, gibbs, row_shift, column_shift)
+    unsolved = np.zeros(len(values), np.bool_)
+    for first in range(0, len(groups), _LANES):
+        tile = groups[first : first + _LANES]
+        active = len(tile)
+        _load_tile(costs, offsets, potentials, tile, reg, gibbs, row_shift, column_shift)
         for p in range(active):
-            home[p] = p
+            home[p], start, stop = p, offsets[tile[p]], offsets[tile[p] + 1]
             for k in range(n_local):
-                a[k, p] = weights[starts[p] + k] if starts[p] + k < starts[p + 1] else 0.0
+                a[k, p] = weights[start + k] if start + k < stop else 0.0
         for c in range(n_global):
             for p in range(_LANES):
                 v[c, p] = max(column_shift[c, p], -100.0)  # Undoing the shift keeps the warm start.
@@ -183,24 +151,30 @@ def _scale(
             _iterate(gibbs, a, b, u, v, error, active)
             for p in range(active - 1, -1, -1):
                 solved = error[p] < tol
-                if not solved and error[p] < np.inf and check < _MAX_CHECKS - 1:
+                if not (solved or bound_only) and error[p] < np.inf and check < _MAX_CHECKS - 1:
                     continue
                 lane = home[p]
-                j, value = first + lane, 0.0
+                j, value, largest = tile[lane], 0.0, 0.0
+                for k in range(n_local):
+                    largest = max(largest, u[k, p])
                 for c in range(n_global):
-                    change = reg * (np.log(v[c, p]) - column_shift[c, lane])
-                    potentials[j, c] += change
+                    largest = max(largest, v[c, p])
+                    potentials[j, c] += reg * (np.log(v[c, p]) - column_shift[c, lane])
                     value += b[c] * potentials[j, c]
-                unsolved[j] = not solved
-                for k in range(offsets[j + 1] - offsets[j] if solved else 0):
+                solved = solved and largest < _LARGEST_SCALING and not bound_only
+                start = offsets[j]
+                for k in range(offsets[j + 1] - start):
                     total = 0.0
                     for c in range(n_global):
                         total += gibbs[k, c, p] * v[c, p]
-                    value += a[k, p] * reg * (np.log(a[k, p] / total) - row_shift[k, lane])
                     total = 1.0 / total
-                    for c in range(n_global):
-                        costs[c, offsets[j] + k] = gibbs[k, c, p] * v[c, p] * total
+                    value += a[k, p] * reg * (np.log(a[k, p] * total) - row_shift[k, lane])
+                    for c in range(n_global if solved else 0):
+                        costs[c, np.uint64(start + k)] = gibbs[k, c, p] * v[c, p] * total
+                unsolved[j] = not (solved or bound_only)
                 values[j] = value
+                if not np.isfinite(value):
+                    values[j], potentials[j] = -1e100, 0.0
                 active -= 1  # The last lane takes the finished one's place.
                 if p < active:
                     home[p] = home[active]
@@ -213,52 +187,3 @@ def _scale(
             if active == 0:
                 break
     return unsolved
-
-
-@kernel
-def _rescue(
-    costs: Floats,
-    weights: Floats,
-    offsets: Ints,
-    b: Floats,
-    reg: float,
-    potentials: Floats,
-    values: Floats,
-    tol: float,
-    unsolved: Floats,
-) -> None:
-    for j in range(len(unsolved)):
-        if not unsolved[j]:
-            continue
-        shares, a = costs[:, offsets[j] : offsets[j + 1]], weights[offsets[j] : offsets[j + 1]]
-        g, f = potentials[j], np.empty(len(a))
-        if len(b) <= len(a):
-            solve_newton(shares.copy(), b, a, reg, g, tol)
-        else:
-            for k in range(len(a)):
-                f[k] = _fit_row(shares[:, k].copy(), g, a[k], reg)
-            solved = solve_newton(shares.T.copy(), a, b, reg, f, tol)[1]
-            for c in range(len(b)):
-                g[c] = solved[c]
-        values[j] = 0.0
-        for c in range(len(b)):
-            values[j] += b[c] * g[c]
-        for k in range(len(a)):
-            row = shares[:, k].copy()
-            values[j] += a[k] * _fit_row(row, g, a[k], reg)
-            for c in range(len(b)):
-                shares[c, k] = row[c]
-
-
-@kernel
-def _fit_row(row: Floats, g: Floats, weight: float, reg: float) -> float:
-    """Turns a row of costs into shares. Returns the potential that gives the row its weight."""
-    top, total = -np.inf, 0.0
-    for c in range(len(g)):
-        top = max(top, g[c] - row[c])
-    for c in range(len(g)):
-        row[c] = np.exp(max((g[c] - row[c] - top) / reg, -200.0))
-        total += row[c]
-    for c in range(len(g)):
-        row[c] /= total
-    return reg * np.log(weight / total) - top
