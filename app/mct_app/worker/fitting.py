@@ -1,6 +1,7 @@
 """What runs in a worker's child process: the only part of a worker that loads the engine."""
 
 import os
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -45,6 +46,9 @@ def _yield_to_requests() -> None:
     for thread in [t.id for t in psutil.Process().threads()] if psutil.LINUX else [0]:
         with suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, thread, niceness)
+            if sys.platform == "linux":
+                # A batch thread that wakes does not push another off its CPU.
+                os.sched_setscheduler(thread, os.SCHED_BATCH, os.sched_param(0))
 
 
 def fit(
