@@ -3,13 +3,21 @@
 import numpy as np
 from scipy import sparse
 
-from mct_engine import PointGroups, TokenGroups
+from mct_engine import Mixture, PointGroups, TokenGroups
 from mct_engine.arrays import Floats, Ints
 
 
 def packed(points: Floats, n_groups: int) -> PointGroups:
     offsets = np.arange(n_groups + 1) * (len(points) // n_groups)
     return PointGroups([f"g{j}" for j in range(n_groups)], offsets, points)
+
+
+def true_mixtures(
+    n_clusters: int, n_features: int = 2, spread: float = 3.0, seed: int = 0
+) -> list[Mixture]:
+    """The clusters behind `mixture_groups`: three unit Gaussians each."""
+    means = np.random.default_rng(seed).normal(0, spread, (n_clusters, 3, n_features))
+    return [Mixture.gaussian(np.ones(3), centres, np.ones(3)) for centres in means]
 
 
 def mixture_groups(
@@ -21,8 +29,8 @@ def mixture_groups(
     seed: int = 0,
     part: int = 0,
 ) -> tuple[PointGroups, Ints]:
-    """Each cluster is three unit Gaussians. Another `part` gives more groups of the same ones."""
-    means = np.random.default_rng(seed).normal(0, spread, (n_clusters, 3, n_features))
+    """Groups, and their clusters. Another `part` gives more groups of the same clusters."""
+    means = np.array([one.means for one in true_mixtures(n_clusters, n_features, spread, seed)])
     random = np.random.default_rng([seed, part])
     labels = random.permutation(np.arange(n_groups) % n_clusters)
     points = np.empty((n_groups * n_points, n_features))

@@ -27,10 +27,10 @@ def gaussian_clusters() -> list[Mixture]:
     """Six mixtures of three Gaussians. All have mean 0, so only their shape tells them apart."""
     triangle = 2 * np.pi * np.arange(3) / 3
     shapes = [
-        radius * np.column_stack([np.sin(triangle + turn), np.cos(triangle + turn)])
-        for radius, turn in ((6, 0), (6, np.pi), (10, np.pi / 2), (10, -np.pi / 2))
+        10 * np.column_stack([np.sin(triangle + turn), np.cos(triangle + turn)])
+        for turn in np.pi / 2 * np.arange(4)
     ]
-    shapes += [np.outer([-1, 0, 1], direction) for direction in ((7, 7), (7, -7))]
+    shapes += [np.outer([-1, 0, 1], direction) for direction in ((8, 8), (8, -8))]
     return [Mixture.gaussian(np.ones(3), means, np.ones(3)) for means in shapes]
 
 

@@ -43,7 +43,8 @@ def fit(
             return _fit(data, given, threads, threads, reporter)
         from mct_engine.workers.cluster import DaskWorkers  # Dask is an extra.
 
-        return _fit(data, given, DaskWorkers(client, reporter), threads, reporter)
+        with closing(DaskWorkers(client, reporter)) as cluster:
+            return _fit(data, given, cluster, threads, reporter)
 
 
 def _fit(
@@ -65,6 +66,8 @@ def _fit(
     reporter.begin("local", 0.3, "Fitting a mixture to each group")
     n_local = int(np.max(params["n_local"]))
     blocks = workers.map(local_state, parts, encoder, objective, n_local)
+    if not np.ndim(params["n_local"]):
+        parts = None  # Frees the raw rows, where this fit loaded them.
     counted = np.concatenate(workers.gather(census, blocks))
     objective = replace(objective, median_size=float(np.median(counted[:, 0])))
 

@@ -7,16 +7,16 @@ from mct_engine.compiled import kernel
 
 _ROUNDS = 4
 _TRAINING_ROWS = 2048
-_DRAWS = scatter(np.arange(1680))
+_DRAWS = scatter(np.arange(1536)).reshape(-1, 6)
+_FEW_PARTS = 8  # So few could miss a mode, so each centre is the best of several draws.
 
 
 def partition(
-    positions: Floats, weights: Floats, offsets: Ints, limits: Ints, tries: int = 1
+    positions: Floats, weights: Floats, offsets: Ints, limits: Ints
 ) -> tuple[Ints, Ints, Floats]:
     """Each row's part, each group's number of parts, and each group's key.
 
     A key is a number that depends on the group's content alone. It orders the groups.
-    More `tries` for each centre make it unlikely that a few parts miss a mode.
     """
     axis = (scatter(np.arange(positions.shape[1])) + 0.5) / positions.shape[1] ** 0.5
     positions = np.array(positions, np.float32, order="C")
@@ -27,7 +27,7 @@ def partition(
     for size in np.unique(sizes[limits > 1]):
         rows = offsets[:-1][sizes == size, None] + np.arange(size)
         order[rows] = rows[:, :1] + np.argsort(keys[rows] + 1e-6 * weights[rows], axis=1)
-    return _partition(positions, weights, offsets, limits, order, keys, _DRAWS.reshape(-1, tries))
+    return _partition(positions, weights, offsets, limits, order, keys, _DRAWS)
 
 
 @kernel
@@ -99,6 +99,33 @@ def _next_centre(columns: Floats, weight: Floats, nearest: Floats, draws: Floats
 
 
 @kernel
+def _skewed_tail(columns: Floats, centre: Floats) -> None:
+    """Sets `centre` far out along the direction of skewness, where a rare subpopulation lies.
+
+    In many dimensions its points are no further from the rest than ordinary stragglers are.
+    """
+    d, n = columns.shape
+    lengths, along, axis = np.zeros(n), np.zeros(n), np.zeros(d)
+    for f in range(d):
+        centre[f] = columns[f].sum() / n
+        for i in range(n):
+            lengths[i] += (columns[f, i] - centre[f]) ** 2
+    for f in range(d):
+        for i in range(n):
+            axis[f] += (columns[f, i] - centre[f]) * lengths[i]
+        for i in range(n):
+            along[i] += (columns[f, i] - centre[f]) * axis[f]
+    edge, count, sums = 0.6 * along.max(), 0, np.zeros(d)
+    for i in range(n):
+        if along[i] >= edge:
+            count += 1
+            for f in range(d):
+                sums[f] += columns[f, i]
+    for f in range(d if count else 0):
+        centre[f] = sums[f] / count
+
+
+@kernel
 def _centres(positions: Floats, weights: Floats, rows: Ints, limit: int, draws: Floats) -> Floats:
     """k-means++ and a few rounds of Lloyd's algorithm."""
     n, d = len(rows), positions.shape[1]
@@ -107,17 +134,22 @@ def _centres(positions: Floats, weights: Floats, rows: Ints, limit: int, draws: 
     parts, weight = np.zeros(n, np.int32), np.empty(n)
     for i in range(n):
         weight[i] = weights[rows[i]]
+    # A group with parts and rows to spare spends some parts on its outskirts.
+    outskirts = limit // 4 if limit > _FEW_PARTS and n >= 8 * limit else 0
     for k in range(limit):
         if k == 0:
             chosen = n // 2
-        elif k <= limit // 4 and n >= 8 * limit and draws.shape[1] == 1:
-            chosen = int(nearest.argmax())  # Gives a rare, distant subpopulation its own part.
+        elif k <= outskirts:
+            chosen = int(nearest.argmax())
         else:
-            chosen = _next_centre(columns, weight, nearest, draws[k % len(draws)])
+            tries = draws.shape[1] if limit <= _FEW_PARTS else 1
+            chosen = _next_centre(columns, weight, nearest, draws[k % len(draws), :tries])
         if nearest[chosen] == 0.0:
             return centres[:k]
         for f in range(d):
             centres[k, f] = columns[f, chosen]
+        if k == 1 and outskirts:
+            _skewed_tail(columns, centres[k])
         _claim(columns, centres[k], k, nearest, parts, distance)
     for round_ in range(_ROUNDS):
         if round_:

@@ -1,0 +1,124 @@
+"""How fast are the engine's kernels and fits, beside what one would run instead?
+
+    python -m benchmarks.speed [sinkhorn] [paper] [fits] [blas]
+
+Both sides of each ratio run in this process, on the same cores, after a warm-up.
+"""
+
+import sys
+from contextlib import closing
+
+import numpy as np
+import ot
+
+from benchmarks.measure import quickest, timed
+from benchmarks.paper import LABELME
+from benchmarks.real_sets import real_sets
+from mct_engine.local.rows import DenseRows
+from mct_engine.progress import Reporter
+from mct_engine.runtime import available_cpus, serial_blas, warm_up
+from mct_engine.solver.descent import sweep_over
+from mct_engine.transport import balanced_transport
+from mct_engine.workers.threads import ThreadWorkers
+from tests.engine.same_start import same_start
+
+
+def threads() -> closing[ThreadWorkers]:
+    return closing(ThreadWorkers(available_cpus(), Reporter(None, None)))
+
+
+def sinkhorn() -> None:
+    """21,504 problems of 5 × 15: the paper's 2,688 images against 8 clusters."""
+    random, reg, tol = np.random.default_rng(0), 0.1, 1e-7
+    a, b = random.dirichlet(np.full(5, 5.0), 2688), random.dirichlet(np.full(15, 5.0), 8)
+    costs = random.random((8, 15, 2688 * 5))
+    batch = costs.reshape(8, 15, 2688, 5).transpose(0, 2, 3, 1).reshape(-1, 5, 15).copy()
+    sources, targets, offsets = np.tile(a, (8, 1)), np.repeat(b, 2688, axis=0), np.arange(2689) * 5
+
+    def one_cluster(m: int) -> np.ndarray:
+        problem = (costs[m : m + 1].copy(), a.ravel(), offsets, b[m : m + 1], reg)
+        return balanced_transport(*problem, tol=tol).shares[0]
+
+    def loop() -> list[np.ndarray]:
+        problems = zip(sources, targets, batch, strict=True)
+        return [ot.sinkhorn(*problem, reg, stopThr=tol) for problem in problems]
+
+    def batched() -> np.ndarray:
+        # Its plain form is several times faster than its default, the log domain.
+        return ot.solve_batch(batch, reg, sources, targets, tol=tol, method="sinkhorn").plan
+
+    with threads() as pool:
+        ours = quickest(lambda: pool.gather(one_cluster, range(8)), 20)
+        shares = np.array(pool.gather(one_cluster, range(8))) * a.ravel()
+    plans = shares.reshape(8, 15, 2688, 5).transpose(0, 2, 3, 1).reshape(batch.shape)
+    print(f"21,504 Sinkhorn problems: {ours * 1e3:.1f} ms")
+    for name, solve, repeats, target in (
+        ("ot.sinkhorn", loop, 1, 300),
+        ("ot.solve_batch", batched, 3, 15),
+    ):
+        expected, theirs = min((timed(solve) for _ in range(repeats)), key=lambda run: run[1])
+        gap = np.abs(plans - np.asarray(expected)).max()
+        assert gap < 1e-6, gap
+        print(
+            f"  {name} {theirs:.2f} s: {theirs / ours:.0f} times (target {target}); gap {gap:.0e}"
+        )
+
+
+def paper() -> None:
+    """One iteration from the same start: a sweep of all groups, and the clusters' update."""
+    start = same_start(real_sets()["scenes8"].groups, n_clusters=8, **LABELME)
+    objective, plain = start.objective, start.paper
+    # The plain side stops where POT does by default, short of the engine's precision.
+    plain.tol, plain.max_iter = 1e-8, 1000
+
+    def fast(pool: ThreadWorkers) -> float:
+        statistics = sweep_over(pool, objective)(start.blocks, objective.prices(start.clusters))[1]
+        objective.update(statistics, start.clusters, 1.0)
+        return statistics.cost
+
+    def slow() -> float:
+        groups, prices, value = plain.sweep(start.plain_groups, start.plain_clusters)
+        plain.global_step(groups, prices, start.plain_clusters, 1.0)
+        return value
+
+    with threads() as pool, serial_blas():
+        ours, value = quickest(lambda: fast(pool), 3), fast(pool)
+    expected, theirs = timed(slow)
+    print(
+        f"a paper iteration on scenes8: {ours:.3f} s; plain NumPy and POT {theirs:.1f} s: "
+        f"{theirs / ours:.0f} times (target 100); objectives {value:.2f} and {expected:.2f}"
+    )
+
+
+def fits() -> None:
+    totals = np.zeros(2)
+    for name, data in real_sets().items():
+        peers = data.peers()
+        peer = peers.get("kmeans on LSA") or peers["kmeans on kernel means"]
+        peer(0)
+        seconds = [np.mean([timed(run, seed)[1] for seed in range(3)]) for run in (data.fit, peer)]
+        totals += seconds
+        print(f"  {name}: {seconds[0]:.2f} s; peer {seconds[1]:.2f} s", flush=True)
+    ours, theirs = totals
+    print(f"default fits {ours:.1f} s; peers {theirs:.1f} s: ratio {ours / theirs:.2f} (target 2)")
+
+
+def blas() -> None:
+    """The cost product for one block of scenes8, beside a large square product, on one thread."""
+    random = np.random.default_rng(0)
+    for dtype in (np.float32, np.float64):
+        rows, slopes = DenseRows(random.random((8192, 495)).astype(dtype)), random.random((32, 495))
+        square = random.random((2048, 2048)).astype(dtype)
+        with serial_blas():
+            ours = 2 * 32 * rows.values.size / quickest(lambda r=rows, s=slopes: r.dot(s), 20) / 1e9
+            peak = 2 * 2048**3 / quickest(lambda m=square: m @ m, 3) / 1e9
+        print(
+            f"cost product, {dtype.__name__}: {ours:.0f} of {peak:.0f} GFLOP/s, {ours / peak:.0%}"
+        )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (sinkhorn, paper, fits, blas)}
+    warm_up()
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()
