@@ -13,10 +13,10 @@ import numpy as np
 from mct_engine.arrays import Ints
 from mct_engine.encoding.points import (
     PointEncoder,
-    Tails,
     feature_names,
     moment_sums,
     point_encoder,
+    tails_of,
 )
 from mct_engine.encoding.tokens import TokenEncoder, token_encoder, token_totals
 from mct_engine.errors import InvalidInput
@@ -117,6 +117,7 @@ def survey(workers: Workers, parts: Blocks) -> Survey:
     first = found[0]
     if any(o.layout != first.layout or set(o.context) != set(first.context) for o in found):
         raise InvalidInput("The shards differ in their kind or columns. Give each the same ones.")
+    _check_groups_are_whole(found)
     return Survey(
         [name for part in found for name in part.ids],
         {name: np.concatenate([part.context[name] for part in found]) for name in first.context},
@@ -124,6 +125,17 @@ def survey(workers: Workers, parts: Blocks) -> Survey:
         sum(part.n_rows for part in found),
         sum(part.n_observations for part in found),
     )
+
+
+def _check_groups_are_whole(found: list[Survey]) -> None:
+    seen: set[str] = set()
+    for part in found:
+        if split := seen.intersection(part.ids):
+            raise InvalidInput(
+                f"Group {min(split)!r} is in more than one file or shard. Keep all of a group's "
+                "rows together, and give different groups different ids."
+            )
+        seen.update(part.ids)
 
 
 def _on_groups(function: Callable[..., Any], part: Part, *arguments: Any) -> Any:
@@ -142,7 +154,7 @@ def choose_encoder(
     _, features, named = seen.layout
     params = resolve(Shape("points", len(seen.ids), seen.n_rows, len(features)))
     counts = params["family"] == "poisson"
-    tails = workers.sum(partial(_on_groups, Tails.of), parts, seen.n_rows, counts)
+    tails = workers.sum(partial(_on_groups, tails_of), parts, seen.n_rows, counts)
     sums = workers.sum(partial(_on_groups, moment_sums), parts, tails)
     encoder, warnings = point_encoder(features, named, params, tails, sums)
     return encoder, params, warnings
