@@ -95,8 +95,9 @@ class MCT:
         return self
 
     def __sklearn_clone__(self) -> MCT:
-        params = copy.deepcopy(self.get_params() | {"dask_client": None})
-        return type(self)(**params | {"dask_client": self.dask_client})
+        params: dict[str, Any] = copy.deepcopy(self.get_params() | {"dask_client": None})
+        params["dask_client"] = self.dask_client
+        return type(self)(**params)
 
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import Tags, TargetTags
@@ -116,14 +117,20 @@ class MCT:
         given = self.get_params()
         del given["dask_client"], given["group_column"]
         seed = given.pop("random_state")
-        if seed is None or isinstance(seed, np.random.RandomState | np.random.Generator):
+        if isinstance(seed, np.random.RandomState):
+            seed = int(seed.randint(2**32, dtype=np.int64))
+        elif seed is None or isinstance(seed, np.random.Generator):
             seed = int(np.random.default_rng(seed).integers(2**32))
         given |= {"seed": seed}
         parameters.check(given)
+        if given["timeout_seconds"] == np.inf:  # JSON, and so the model file, has no infinity.
+            given["timeout_seconds"] = None
         return given
 
     def plan(self, *, kind: str, n_groups: int, n_rows: int, width: int) -> parameters.Plan:
         """Checks the parameters against a data set's shape, without its data."""
+        if kind not in ("points", "tokens") or min(n_groups, n_rows, width) < 1:
+            raise InvalidInput('`kind` must be "points" or "tokens", and each size 1 or more.')
         return parameters.plan(self._given(), parameters.Shape(kind, n_groups, n_rows, width))
 
     def fit(
@@ -184,9 +191,9 @@ class MCT:
         return self.fit(groups, **extras).labels_
 
     def fit_transform(self, groups: Any, y: None = None, **extras: Any) -> Floats:
-        self.fit(groups, **extras)
-        extras.pop("progress", None)
-        return self.transform(groups, **extras)
+        progress = extras.pop("progress", None)
+        groups = as_groups(groups, group_column=self.group_column, **extras)  # May be an iterator.
+        return self.fit(groups, progress=progress).transform(groups)
 
     def assign(self, groups: Any, *, weights: Any = None, context: Any = None) -> Assignments:
         """Each group's cluster, probabilities, distance and outlier score. Thread-safe."""
@@ -202,9 +209,9 @@ class MCT:
         """The transport distance from each group to each cluster, shape (groups, clusters)."""
         return self._model.scores(self._groups(groups, weights=weights, context=context)).distances
 
-    def explain(self, group: Any) -> dict[str, Any]:
+    def explain(self, group: Any, *, weights: Any = None, context: Any = None) -> dict[str, Any]:
         """For a list of one group: its local mixture, and its transport plan to its cluster."""
-        return explain(self._model, self._groups(group))
+        return explain(self._model, self._groups(group, weights=weights, context=context))
 
     def cluster_mixtures(self) -> list[Mixture]:
         return cluster_mixtures(self._model)
@@ -223,7 +230,8 @@ class MCT:
     def load(cls, file: model_file.File) -> MCT:
         model, report = model_file.load(file)
         params = {name: value for name, value in model.params.items() if name in _DEFAULTS}
-        estimator = cls(**params, random_state=model.params["seed"])
+        params["random_state"] = model.params["seed"]
+        estimator = cls(**params)
         estimator._adopt(model, report)
         return estimator
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -32,17 +34,32 @@ def columns_of(table: Any, text: Collection[str] = ()) -> dict[str, Floats]:
 
 def _column(values: Any, as_text: bool = False) -> Floats:
     array = np.asarray(values, object if isinstance(values, list | tuple) else None)
+    if array.ndim != 1:
+        raise InvalidInput("A column must be a flat list of values, and its name must not repeat.")
+    if array.dtype.kind in "Mm":
+        array = _dates_as_text(array)
     if array.dtype.kind in "fiub" and not as_text:
         return array.astype(float, copy=False)
     cells = [None if _missing(value) else value for value in array.tolist()]
-    if not as_text and array.dtype.kind == "O" and all(isinstance(v, Real | None) for v in cells):
+    numeric = array.dtype.kind == "O" and all(isinstance(v, Real | Decimal | None) for v in cells)
+    if numeric and not as_text:
         return np.array(cells, float)
     return np.array([None if value is None else str(value) for value in cells], object)
+
+
+def _dates_as_text(values: Floats) -> Floats:
+    """NumPy would otherwise turn them into counts of nanoseconds."""
+    texts = (
+        np.datetime_as_string(values, "auto") if values.dtype.kind == "M" else values.astype(str)
+    )
+    return np.where(np.isnat(values), np.array(None), texts.astype(object))
 
 
 def _factorise(frame: Any, name: str) -> tuple[Ints, list[str]]:
     """Each row's number, and the distinct values as text, in order of first appearance."""
     values = np.asarray(frame[name])
+    if values.dtype.kind in "Mm":
+        values = _dates_as_text(values)
     # Only the first of each run of equal values needs a look-up.
     try:
         starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
@@ -66,7 +83,7 @@ def _numeric(frame: Any, name: Any) -> Floats:
 
 def from_frame(frame: Any, group_column: str, features: Sequence[str] | None = None) -> Groups:
     """Points (features, optional `weight`) or tokens (`token`, optional `count`, `observation`)."""
-    names = list(frame.columns)
+    names = _names(frame)
     if group_column not in names:
         raise InvalidInput(
             f"The frame has no column {group_column!r}. Name its group column with "
@@ -75,8 +92,44 @@ def from_frame(frame: Any, group_column: str, features: Sequence[str] | None = N
     if not len(frame):
         raise InvalidInput("The frame has no rows.")
     owners, ids = _factorise(frame, group_column)
+    return _from_rows(frame, names, owners, ids, group_column, features)
+
+
+def from_frames(frames: list[Any], group_column: str, features: Sequence[str] | None) -> Groups:
+    """One frame a group, with the columns of a long frame."""
+    names = _names(frames[0]) if is_frame(frames[0]) else []
+    for j, frame in enumerate(frames):
+        if not (is_frame(frame) and set(_names(frame)) == set(names) and len(frame)):
+            raise InvalidInput(
+                f"Group {j} is not a frame with rows and with the other groups' columns. "
+                "Give every group the same form."
+            )
+    table = {name: np.concatenate([np.asarray(frame[name]) for frame in frames]) for name in names}
+    owners = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
+    ids = [str(j) for j in range(len(frames))]
+    return _from_rows(table, names, owners, ids, group_column, features)
+
+
+def _names(frame: Any) -> list[Any]:
+    if not hasattr(frame, "__len__"):
+        raise InvalidInput("The frame is lazy. Call its `collect` first.")
+    names = list(frame.columns)
+    if len(set(map(str, names))) < len(names):
+        twice = Counter(map(str, names)).most_common(1)[0][0]
+        raise InvalidInput(f"Two columns are named {twice!r}. Rename or drop one.")
+    return names
+
+
+def _from_rows(
+    frame: Any,
+    names: list[Any],
+    owners: Ints,
+    ids: list[str],
+    group_column: str,
+    features: Sequence[str] | None,
+) -> Groups:
     if "token" in names:
-        return _tokens(frame, owners, ids)
+        return _tokens(frame, names, owners, ids)
     # A label scores a fit, and must never be one of its features.
     chosen = [name for name in names if name not in (group_column, "weight", "label")]
     if features is not None and any(str(name) in features for name in chosen):
@@ -93,12 +146,12 @@ def from_frame(frame: Any, group_column: str, features: Sequence[str] | None = N
     )
 
 
-def _tokens(frame: Any, owners: Ints, ids: list[str]) -> TokenGroups:
+def _tokens(frame: Any, names: list[Any], owners: Ints, ids: list[str]) -> TokenGroups:
     tokens, vocabulary = _factorise(frame, "token")
-    counts = _numeric(frame, "count") if "count" in frame.columns else np.ones(len(tokens))
+    counts = _numeric(frame, "count") if "count" in names else np.ones(len(tokens))
     if (bad := ~(counts >= 0)).any():
         raise InvalidInput(f"Row {bad.argmax() + 1}: {counts[bad][0]} is not a count of 0 or more.")
-    rows, offsets, several = owners, np.arange(len(ids) + 1), "observation" in frame.columns
+    rows, offsets, several = owners, np.arange(len(ids) + 1), "observation" in names
     if several:
         observations, distinct = _factorise(frame, "observation")
         pairs, rows = np.unique(owners * len(distinct) + observations, return_inverse=True)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ from scipy import sparse
 
 from mct_engine.arrays import Floats, offsets_of
 from mct_engine.errors import InvalidInput
-from mct_engine.frames import columns_of, from_frame, is_frame
-from mct_engine.groups import Context, Groups, PointGroups, TokenGroups
+from mct_engine.frames import columns_of, from_frame, from_frames, is_frame
+from mct_engine.groups import Context, Groups, PointGroups, ShardedGroups, TokenGroups
 
 
 def as_groups(
@@ -28,19 +29,22 @@ def as_groups(
     groups: Groups
     if isinstance(data, PointGroups | TokenGroups):
         groups = _checked(data)
+    elif isinstance(data, ShardedGroups):
+        raise InvalidInput("Only `fit` takes sharded groups. Pass each shard's groups in turn.")
     elif sparse.issparse(data):
         groups = _from_counts(data)
     elif is_frame(data):
         groups = from_frame(data, group_column, features)
     elif isinstance(data, Mapping):
-        groups = replace(_from_list(list(data.values())), ids=[str(name) for name in data])
+        groups = _from_list(list(data.values()), group_column, features)
+        groups = replace(groups, ids=[str(name) for name in data])
     elif isinstance(data, str | bytes) or not hasattr(data, "__iter__"):
         raise InvalidInput(
             f"Cannot read groups from {type(data).__name__}. Pass a list with one array or bag of "
             "tokens a group, a long data frame, or a sparse count matrix."
         )
     else:
-        groups = _from_list(list(data))
+        groups = _from_list(list(data), group_column, features)
     if not len(groups):
         raise InvalidInput("There are no groups.")
     if weights is not None:
@@ -52,6 +56,7 @@ def as_groups(
 
 def _checked(groups: Groups) -> Groups:
     """Kernels do not check bounds, so the packing is checked before any of them sees it."""
+    groups = _as_arrays(groups)
     table = groups.points if isinstance(groups, PointGroups) else groups.counts
     names = groups.features if isinstance(groups, PointGroups) else groups.vocabulary
     offsets, weights = groups.offsets, getattr(groups, "weights", None)
@@ -67,7 +72,27 @@ def _checked(groups: Groups) -> Groups:
         or any(len(column) != len(groups) for column in groups.context.values())
     ):
         raise InvalidInput("The groups' ids, offsets, names and arrays do not agree in size.")
+    if isinstance(groups, PointGroups) and names is not None and len(set(names)) < len(names):
+        raise InvalidInput(f"Two features are named {Counter(names).most_common(1)[0][0]!r}.")
     return groups
+
+
+def _as_arrays(groups: Groups) -> Groups:
+    """Each field in the type that it is declared with. Arrays that have it are not copied."""
+    fields: dict[str, Any] = {"context": columns_of(groups.context)}
+    try:
+        fields["offsets"] = np.asarray(groups.offsets).astype(np.int64, casting="same_kind")
+        if isinstance(groups, TokenGroups):
+            if not isinstance(groups.counts, sparse.csr_array):
+                fields["counts"] = sparse.csr_array(groups.counts, dtype=float)
+        else:
+            is_float = isinstance(groups.points, np.ndarray) and groups.points.dtype.kind == "f"
+            fields["points"] = np.asarray(groups.points, None if is_float else float)
+            if groups.weights is not None:
+                fields["weights"] = np.asarray(groups.weights, float)
+    except (TypeError, ValueError) as error:
+        raise InvalidInput(f"The groups' offsets and arrays must hold numbers: {error}.") from None
+    return replace(groups, **fields)
 
 
 def _numbered(count: int) -> list[str]:
@@ -75,6 +100,8 @@ def _numbered(count: int) -> list[str]:
 
 
 def _from_counts(counts: Any) -> TokenGroups:
+    if counts.ndim != 2:
+        raise InvalidInput("A count matrix must have one row a group, and one column a token.")
     n = counts.shape[0]
     return TokenGroups(_numbered(n), np.arange(n + 1), sparse.csr_array(counts, dtype=float))
 
@@ -89,9 +116,21 @@ def _is_tokens(group: Any) -> bool:
     return any(isinstance(first, str) or _is_tokens(first) for first in list(group)[:1])
 
 
-def _from_list(items: list[Any]) -> Groups:
+def _plain(item: Any) -> Any:
+    """An iterator as a list, and a pandas series of counts by token as a mapping."""
+    if isinstance(item, Iterator):
+        return list(item)
+    if hasattr(item, "to_dict") and not is_frame(item) and np.asarray(item).dtype.kind in "fiu":
+        return item.to_dict() if all(isinstance(name, str) for name in item.index) else item
+    return item
+
+
+def _from_list(items: list[Any], group_column: str, features: Sequence[str] | None) -> Groups:
     if not items:
         raise InvalidInput("There are no groups.")
+    if any(is_frame(item) for item in items):
+        return from_frames(items, group_column, features)
+    items = [_plain(item) for item in items]
     if all(sparse.issparse(item) for item in items):
         tables = [sparse.csr_array(item.reshape(-1, item.shape[-1]), dtype=float) for item in items]
         if len({table.shape[1] for table in tables}) > 1:
@@ -117,15 +156,13 @@ def _from_list(items: list[Any]) -> Groups:
                 "shape (points, features), all with the same features."
             )
     offsets = offsets_of(np.array([len(array) for array in arrays]))
-    features = [str(name) for name in items[0].columns] if is_frame(items[0]) else None
-    for j, item in enumerate(items if features else []):
-        if is_frame(item) and [str(name) for name in item.columns] != features:
-            raise InvalidInput(f"Group {j} has other columns than group 0, or another order.")
-    return PointGroups(_numbered(len(arrays)), offsets, np.concatenate(arrays), features)
+    return PointGroups(_numbered(len(arrays)), offsets, np.concatenate(arrays))
 
 
 def _numbers(item: Any, j: int) -> Floats:
     try:
+        if np.iscomplexobj(item):
+            raise TypeError
         return np.asarray(item, float)
     except (TypeError, ValueError):
         raise InvalidInput(
@@ -148,9 +185,14 @@ def _from_tokens(items: list[Any]) -> TokenGroups:
         for bag in item if nested else [item]:
             try:
                 counts = bag if isinstance(bag, Mapping) else Counter(bag)
+                if isinstance(bag, str) or not all(isinstance(t, str | Integral) for t in counts):
+                    raise TypeError
                 values += [float(count) for count in counts.values()]
             except (TypeError, ValueError):
-                raise InvalidInput(f"Group {j} mixes tokens or counts with other values.") from None
+                raise InvalidInput(
+                    f"Group {j} mixes tokens or counts with other values. Give a list of strings, "
+                    "a mapping from strings to counts, or a list of either."
+                ) from None
             indices += [columns.setdefault(str(token), len(columns)) for token in counts]
             lengths.append(len(counts))
     entries = (np.array(values), np.array(indices, np.int64), offsets_of(np.array(lengths)))
@@ -160,10 +202,14 @@ def _from_tokens(items: list[Any]) -> TokenGroups:
 
 
 def _weighted(groups: Groups, weights: Sequence[Any]) -> PointGroups:
-    lengths = [np.size(values) for values in weights]
-    if not isinstance(groups, PointGroups) or lengths != np.diff(groups.offsets).tolist():
-        raise InvalidInput("`weights` must list one array a group, with one weight a point.")
-    return replace(groups, weights=np.concatenate([np.ravel(w) for w in weights]).astype(float))
+    problem = "`weights` must list one array of numbers a group, with one weight a point."
+    try:
+        arrays = [np.asarray(values, float).ravel() for values in weights]
+    except (TypeError, ValueError):
+        raise InvalidInput(problem) from None
+    if not isinstance(groups, PointGroups) or [*map(len, arrays)] != [*np.diff(groups.offsets)]:
+        raise InvalidInput(problem)
+    return replace(groups, weights=np.concatenate(arrays))
 
 
 def _context(context: Any, ids: Sequence[str], group_column: str) -> Context:
@@ -174,6 +220,11 @@ def _context(context: Any, ids: Sequence[str], group_column: str) -> Context:
         names = columns_of({group_column: context[group_column]}, text=[group_column])[group_column]
         del columns[group_column]
         row = {name: i for i, name in enumerate(names)}
+        if len(row) < len(names):
+            twice = Counter(names).most_common(1)[0][0]
+            raise InvalidInput(f"The context lists {twice!r} more than once. Give one row a group.")
+        if any(len(column) != len(names) for column in columns.values()):
+            raise InvalidInput("The context's columns differ in length.")
         rows = np.array([row.get(name, -1) for name in ids])
         if (rows < 0).all():
             raise InvalidInput(f"No {group_column!r} of the context is one of the groups.")

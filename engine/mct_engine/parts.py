@@ -13,10 +13,10 @@ import numpy as np
 from mct_engine.arrays import Ints
 from mct_engine.encoding.points import (
     PointEncoder,
+    Tails,
     feature_names,
     moment_sums,
     point_encoder,
-    tails_of,
 )
 from mct_engine.encoding.tokens import TokenEncoder, token_encoder, token_totals
 from mct_engine.errors import InvalidInput
@@ -154,7 +154,7 @@ def choose_encoder(
     _, features, named = seen.layout
     params = resolve(Shape("points", len(seen.ids), seen.n_rows, len(features)))
     counts = params["family"] == "poisson"
-    tails = workers.sum(partial(_on_groups, tails_of), parts, seen.n_rows, counts)
+    tails = workers.sum(partial(_on_groups, Tails.of), parts, seen.n_rows, counts)
     sums = workers.sum(partial(_on_groups, moment_sums), parts, tails)
     encoder, warnings = point_encoder(features, named, params, tails, sums)
     return encoder, params, warnings

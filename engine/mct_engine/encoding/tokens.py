@@ -66,6 +66,9 @@ class TokenEncoder:
         values = groups.counts.data[kept].astype(float)
         counts = sparse.csr_array((values, columns[kept], pointers), shape=shape)
         counts.sum_duplicates()
+        if not multi_token:  # Counts that sum to less than 1 only say how a group's tokens compare.
+            sums = np.repeat(counts.sum(axis=1), np.diff(counts.indptr))
+            counts.data /= np.minimum(sums, 1.0)
         return TokenObservations(family, counts, offsets, multi_token, limits)
 
 
@@ -82,7 +85,7 @@ def _owner(groups: TokenGroups, entry: int) -> str:
 
 def _check_counts(groups: TokenGroups) -> None:
     values = groups.counts.data
-    if (bad := ~((values >= 0) & (values < 1e100))).any():
+    if (bad := ~((values >= 0) & (values < np.float64(1e100)))).any():
         entry = int(bad.argmax())
         raise InvalidInput(
             f"Group {_owner(groups, entry)!r} has the token count {values[entry]}. "

@@ -13,7 +13,7 @@ from mct_engine.errors import InvalidInput
 from mct_engine.families import Family
 from mct_engine.mixtures.distance import check_reg
 from mct_engine.mixtures.mixture import Mixture, mixture_in, moments_in, space_of
-from mct_engine.mixtures.space import shares
+from mct_engine.mixtures.space import check_count, shares
 from mct_engine.transport import Transport, balanced_transport
 
 _PROJECTIONS = 100
@@ -36,8 +36,11 @@ def barycenter(
     its components are free, and its `objective_trace` never rises.
     """
     check_reg(reg, zero=False)
-    if not len(mixtures) or (n_components is not None and n_components < 1):
-        raise InvalidInput("Give at least one mixture, and ask for at least one component.")
+    check_count(max_iter, "max_iter")
+    if n_components is not None:
+        check_count(n_components, "n_components")
+    if isinstance(mixtures, Mixture) or not len(mixtures):
+        raise InvalidInput("Give a list of at least one mixture.")
     space = space_of([*mixtures, *([init] if init else [])])
     family, importance = space.family, shares(weights, len(mixtures))
     sources = np.concatenate([moments_in(space, mixture) for mixture in mixtures])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from mct_engine.transport import balanced_transport
 
 
 def check_reg(reg: float, zero: bool) -> None:
-    if not (0 <= reg < math.inf and (zero or reg > 0)):
+    if not (isinstance(reg, Real) and 0 <= float(reg) < math.inf and (zero or reg > 0)):
         raise InvalidInput(
             f"`reg` is {reg!r}. Use a finite number {'from' if zero else 'above'} 0."
         )

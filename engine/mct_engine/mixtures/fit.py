@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp, xlogy
 
 from mct_engine.arrays import Floats
-from mct_engine.errors import InvalidInput
 from mct_engine.families import Gaussian
 from mct_engine.mixtures.distance import check_reg
 from mct_engine.mixtures.mixture import Mixture, mixture_in, moments_in, space_of
-from mct_engine.mixtures.space import Space, finite_table, shares
+from mct_engine.mixtures.space import Space, check_count, finite_table, shares
 from mct_engine.search.vectors import best_kmeans
 
 _RIDGE = 1e-6  # Of the sample's own variance or mean: keeps a component on one point finite.
@@ -38,8 +37,8 @@ def fit_mixture(
     The result has at most `n_components` components, and its `objective_trace` never rises.
     """
     check_reg(reg, zero=False)
-    if n_components < 1 or max_iter < 1:
-        raise InvalidInput("`n_components` and `max_iter` must be 1 or more.")
+    check_count(n_components, "n_components")
+    check_count(max_iter, "max_iter")
     table = finite_table(sample, "sample")
     if family == "categorical" and np.ndim(sample) == 1:
         table = np.zeros((1, max(int(table.max()), 0) + 1))

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 from mct_engine.arrays import Floats, safe_log
 from mct_engine.errors import InvalidInput
 from mct_engine.families import GAUSSIANS
-from mct_engine.mixtures.space import Space, finite_table, shares
+from mct_engine.mixtures.space import Space, finite_table, numbers, shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +31,16 @@ class Mixture:
     def gaussian(cls, weights: ArrayLike, means: ArrayLike, covariances: ArrayLike) -> Mixture:
         """`covariances` has shape (K,) for isotropic, (K, d) for diagonal or (K, d, d)."""
         centres = finite_table(means, "means")
-        spreads, (k, d) = np.array(covariances, float), centres.shape
+        spreads, (k, d) = numbers(covariances, "covariances"), centres.shape
         if spreads.shape not in ((k,), (k, d), (k, d, d)):
             raise InvalidInput(
                 f"`covariances` must have the shape {(k,)}, {(k, d)} or {(k, d, d)}."
             )
-        valid = np.isfinite(spreads).all()
+        valid = bool(np.isfinite(spreads).all())
         if valid and spreads.ndim == 3:
-            valid = np.allclose(spreads, spreads.mT) and (np.linalg.eigvalsh(spreads) > 0).all()
+            valid = _positive_definite(spreads)
         elif valid:
-            valid = (spreads > 0).all()
+            valid = bool((spreads > 0).all())
         if not valid:
             raise InvalidInput("`covariances` must be symmetric and positive definite.")
         return cls("gaussian", shares(weights, k), centres, spreads)
@@ -64,6 +64,16 @@ class Mixture:
         )
 
 
+def _positive_definite(matrices: Floats) -> bool:
+    """Judged on the correlations, so that the features' units do not matter."""
+    variances = np.einsum("kdd->kd", matrices)
+    if not (variances > 0).all():
+        return False
+    correlations = matrices / np.sqrt(variances[:, :, None]) / np.sqrt(variances[:, None, :])
+    symmetric = np.allclose(correlations, correlations.mT)
+    return symmetric and bool((np.linalg.eigvalsh(correlations) > 0).all())
+
+
 def space_of(mixtures: Sequence[Mixture]) -> Space:
     """A space that holds all these mixtures: the most general of their covariance forms."""
     first = mixtures[0]
@@ -72,6 +82,8 @@ def space_of(mixtures: Sequence[Mixture]) -> Space:
             raise InvalidInput(f"Expected a Mixture, not {type(other).__name__}.")
         if (other.family, other.means.shape[1]) != (first.family, first.means.shape[1]):
             raise InvalidInput("The mixtures must have the same family and the same dimension.")
+    if len({tuple(m.names) for m in mixtures if m.names is not None}) > 1:
+        raise InvalidInput("The mixtures' `names` differ. Give them the same features or tokens.")
     if first.covariances is None:
         return Space.of(first.family, None, first.means)
     form = list(GAUSSIANS)[max(np.ndim(m.covariances) for m in mixtures) - 1]  # type: ignore[arg-type]

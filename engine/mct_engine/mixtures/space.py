@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +16,20 @@ from mct_engine.errors import InvalidInput
 from mct_engine.families import GAUSSIANS, Categorical, Family, PointFamily, Poisson
 
 
-def finite_table(values: ArrayLike, name: str, least: float = -np.inf) -> Floats:
+def numbers(values: Any, name: str) -> Floats:
     try:
-        table = np.array(values.toarray() if sparse.issparse(values) else values, float)  # type: ignore[union-attr]
+        return np.array(values.toarray() if sparse.issparse(values) else values, float)
     except (TypeError, ValueError):
         raise InvalidInput(f"`{name}` must be an array of numbers.") from None
+
+
+def check_count(value: Any, name: str) -> None:
+    if not (isinstance(value, Integral) and int(value) >= 1):
+        raise InvalidInput(f"`{name}` is {value!r}. Use a whole number from 1 up.")
+
+
+def finite_table(values: ArrayLike, name: str, least: float = -np.inf) -> Floats:
+    table = numbers(values, name)
     table = table[:, None] if table.ndim == 1 else table
     if table.ndim != 2 or not table.size or not (np.isfinite(table) & (table >= least)).all():
         bound = "" if least == -np.inf else f", {least:g} or more"
@@ -28,7 +39,7 @@ def finite_table(values: ArrayLike, name: str, least: float = -np.inf) -> Floats
 
 def shares(values: ArrayLike | None, count: int, name: str = "weights") -> Floats:
     """Weights scaled to sum to 1; equal ones for None."""
-    weights = np.ones(count) if values is None else np.array(values, float)
+    weights = np.ones(count) if values is None else numbers(values, name)
     if weights.shape != (count,) or not ((weights >= 0).all() and 0 < weights.sum() < np.inf):
         raise InvalidInput(f"`{name}` must be {count} finite numbers, 0 or more and not all 0.")
     return weights / weights.sum()

@@ -6,7 +6,7 @@ from mct_engine.arrays import Floats
 
 
 def soften(odds: Floats, relative_strengths: Floats, temperature: float) -> Floats:
-    """Probabilities, (J, C). Dependence wastes more of a large group's evidence than a small one's."""
+    """Probabilities, (J, C). The larger a group, the more of its evidence dependence wastes."""
     divisors = 1 + (temperature - 1) * relative_strengths
     probabilities = np.exp((odds - odds.max(axis=1, keepdims=True)) / divisors[:, None])
     return probabilities / probabilities.sum(axis=1, keepdims=True)

@@ -64,17 +64,16 @@ def describe_clusters(model: Model, fitted: Assignments, context: Context) -> li
     clusters = model.clusters
     sizes = np.bincount(fitted.cluster, minlength=len(clusters))
     overall = np.einsum("cl,clp->cp", clusters.weights, clusters.moments)
-    total, described = sizes @ overall, []
+    described = []
     for m, size in enumerate(sizes.tolist()):
         members = np.flatnonzero(fitted.cluster == m)
-        others = sizes.sum() - size
-        rest = (total - size * overall[m]) / max(others, 1)
+        others = np.where(np.arange(len(sizes)) == m, 0, sizes)
         entry = {
             "cluster": m,
             "size": size,
             "weight": size / len(fitted.cluster),
             "components": components(model, clusters.weights[m], clusters.moments[m]),
-            "distinctive": _distinctive(model, overall[m], rest) if others else [],
+            "distinctive": _distinctive(model, overall, m, others) if others.any() else [],
             "exemplars": _exemplars(fitted, members, m),
         }
         if model.context.columns:
@@ -91,7 +90,10 @@ def _exemplars(fitted: Assignments, members: Ints, cluster: int) -> list[str]:
     return [fitted.ids[j] for j in members[order[:_EXEMPLARS]]]
 
 
-def _distinctive(model: Model, own: Floats, rest: Floats) -> list[dict[str, Any]]:
+def _distinctive(model: Model, overall: Floats, m: int, others: Ints) -> list[dict[str, Any]]:
+    """Compares cluster m's `overall` moments with the other clusters', weighted by their sizes."""
+    shares = others / others.sum()
+    own, rest = overall[m], shares @ overall
     encoder, family = model.encoder, model.objective.family
     if isinstance(encoder, TokenEncoder):
         scores = own * np.log(np.maximum(own, 1e-12) / np.maximum(rest, 1e-12))
@@ -103,7 +105,9 @@ def _distinctive(model: Model, own: Floats, rest: Floats) -> list[dict[str, Any]
         ]
     d = len(encoder.features)
     if isinstance(family, Gaussian):
-        variances = family.variances(np.stack([own, rest]))
+        # Pooling the others would count the variance between them, and make every cluster narrow.
+        within = family.variances(overall)
+        variances = np.stack([within[m], shares @ within])
         spreads = 0.5 * np.log2(variances[0] / variances[1]) * (encoder.covariance != "isotropic")
         shifts = (own[:d] - rest[:d]) / np.sqrt(variances.mean(axis=0))
     else:

@@ -61,7 +61,10 @@ def save(file: File, model: Model, report: dict[str, Any]) -> None:
         "temperature": model.temperature,
         "report": report,
     }
-    entries = {"model.json": json.dumps(header, allow_nan=False).encode()}
+    try:
+        entries = {"model.json": json.dumps(header, allow_nan=False).encode()}
+    except (TypeError, ValueError) as error:
+        raise InvalidInput(f"Cannot save the model: {error}. Keep `metadata_` to JSON.") from None
     entries |= {f"{name}.f64": array.astype("<f8").tobytes() for name, array in arrays.items()}
     if not isinstance(file, str | os.PathLike):
         return _write(file, entries)
@@ -147,13 +150,14 @@ def _encoder(archive: zipfile.ZipFile, header: dict[str, Any]) -> Encoder:
     _require(fields["covariance"] in (None, *GAUSSIANS), "the covariance is of no known form")
     if fields["covariance"] == "full":  # Checked here because that family allocates d² values.
         _require(archive.getinfo("moments.f64").file_size >= 4 * d * d, "moments is too short")
-    arrays = {name: _array(archive, name, d) for name in ("low", "high", "centre")}
+    arrays: dict[str, Any] = {name: _array(archive, name, d) for name in ("low", "high", "centre")}
     return PointEncoder(**fields, **arrays, scale=_array(archive, "scale", d, least=1e-300))
 
 
 def _context(columns: list[dict[str, Any]]) -> ContextEncoder:
     context = ContextEncoder([ContextColumn(**column) for column in columns])
     for column in context.columns:
+        _require(isinstance(column.levels, list), "context levels are not a list")
         _require(column.kind in ("numeric", "categorical"), "a context column has no known kind")
         numeric = column.kind == "numeric"
         _require(len(column.frequencies) == len(column.levels) + numeric, "context levels are off")
@@ -165,6 +169,7 @@ def _context(columns: list[dict[str, Any]]) -> ContextEncoder:
 
 def _read(archive: zipfile.ZipFile) -> tuple[Model, dict[str, Any]]:
     header = json.loads(_entry(archive, "model.json"))
+    _require(type(header["format"]) is int and header["format"] > 0, "the format is not a number")
     if header["format"] > FORMAT:
         raise _Newer(header["format"])
     params, report = header["params"], header["report"]
@@ -182,10 +187,11 @@ def _read(archive: zipfile.ZipFile) -> tuple[Model, dict[str, Any]]:
     )
     _require(np.allclose(clusters.weights.sum(axis=1), 1), "weights do not sum to 1")
     distances = _array(archive, "distances", header["n_groups"], least=0)
-    _require(len(distances), "there are no fitted groups")
+    _require(len(distances) and (np.diff(distances) >= 0).all(), "distances is not sorted")
     _require(header["temperature"] >= 1, "the temperature is below 1")
     numbers = (_positive(header[name], name) for name in ("median_size", "temperature"))
     model = Model(params, encoder, context, clusters, next(numbers), next(numbers), distances)
+    _require(type(c) is type(size) is int, "the sizes are not whole numbers")
     usable = np.isfinite(model.prices.slopes).all() and np.isfinite(model.prices.constants).all()
     _require(usable and model.n_local, "a component is not a distribution")
     return model, report

@@ -126,20 +126,23 @@ class Model:
     def _warnings(self, groups: Groups, scores: Scores) -> list[str]:
         warnings = []
         if missing := [c.name for c in self.context.columns if c.name not in groups.context]:
-            names = ", ".join(map(repr, missing))
-            warnings.append(f"The groups lack the context {names}, which counts as missing.")
+            listed = ", ".join(map(repr, missing))
+            warnings.append(f"The groups lack the context {listed}, which counts as missing.")
         if not (isinstance(groups, TokenGroups) and isinstance(self.encoder, TokenEncoder)):
             return warnings
-        unseen = np.unique(groups.counts.indices[self.encoder.columns(groups) < 0])
+        new = (self.encoder.columns(groups) < 0) & (groups.counts.data > 0)
+        unseen = np.unique(groups.counts.indices[new])
         if len(unseen):
-            shown = [groups.vocabulary[i] if groups.vocabulary else int(i) for i in unseen[:5]]
+            names = groups.vocabulary
+            shown = [names[i] if names is not None else int(i) for i in unseen[:5]]
             warnings.append(
                 f"The fit never saw {len(unseen)} of these groups' distinct tokens, such as "
                 f"{', '.join(map(repr, shown))}. The known tokens decide."
             )
         if len(blank := np.flatnonzero(scores.sizes == 0)):
             warnings.append(
-                f"No token is known in {len(blank)} of the groups, such as {groups.ids[blank[0]]!r}. "
-                "Such a group gets an arbitrary cluster, equal probabilities and an outlier score of 1."
+                f"No token is known in {len(blank)} of the groups, such as "
+                f"{groups.ids[blank[0]]!r}. Such a group gets an arbitrary cluster, equal "
+                "probabilities and an outlier score of 1."
             )
         return warnings
