@@ -6,7 +6,9 @@ process when two threads enter it, which concurrent predictions would do.
 
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -27,6 +29,20 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither the package nor the home directory can be written.
         return cast(Function, numba.njit(cache=_use_temporary_cache(), **_OPTIONS)(function))
+
+
+kernels_avoided = ContextVar("kernels_avoided", default=False)
+
+
+@contextmanager
+def avoiding_kernels(avoid: bool) -> Iterator[None]:
+    """A process's first kernel costs it 60 MB. A Dask coordinator only updates the clusters,
+    which NumPy does fast enough."""
+    token = kernels_avoided.set(avoid)
+    try:
+        yield
+    finally:
+        kernels_avoided.reset(token)
 
 
 def _use_temporary_cache() -> bool:

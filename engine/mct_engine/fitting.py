@@ -10,6 +10,7 @@ import numpy as np
 
 from mct_engine import parameters
 from mct_engine.arrays import Floats, Ints
+from mct_engine.compiled import avoiding_kernels
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.groups import Groups, ShardedGroups
 from mct_engine.model.confidence import typical_temperature
@@ -37,22 +38,19 @@ class Fit:
 def fit(
     data: Groups | ShardedGroups, given: dict[str, Any], client: Any, reporter: Reporter
 ) -> Fit:
-    n_threads = given["n_threads"] or available_cpus()
-    with serial_blas(), closing(ThreadWorkers(n_threads, reporter)) as threads:
-        if client is None:
-            return _fit(data, given, threads, threads, reporter)
+    workers: Workers
+    if client is None:
+        workers = ThreadWorkers(given["n_threads"] or available_cpus(), reporter)
+    else:
         from mct_engine.workers.cluster import DaskWorkers  # Dask is an extra.
 
-        with closing(DaskWorkers(client, reporter)) as cluster:
-            return _fit(data, given, cluster, threads, reporter)
+        workers = DaskWorkers(client, reporter)
+    with serial_blas(), closing(workers), avoiding_kernels(client is not None):
+        return _fit(data, given, workers, reporter)
 
 
 def _fit(
-    data: Groups | ShardedGroups,
-    given: dict[str, Any],
-    workers: Workers,
-    threads: Workers,
-    reporter: Reporter,
+    data: Groups | ShardedGroups, given: dict[str, Any], workers: Workers, reporter: Reporter
 ) -> Fit:
     reporter.begin("reading", 0.1, "Reading the groups")
     parts = workers.load(loaders_of(data, given["n_local"]))
@@ -72,7 +70,7 @@ def _fit(
     objective = replace(objective, median_size=float(np.median(counted[:, 0])))
 
     choose_size = given["n_global"] in (None, "auto") and not objective.published
-    start = find_start(workers, threads, blocks, counted, objective, params, reporter, choose_size)
+    start = find_start(workers, blocks, counted, objective, params, choose_size)
     end = _descend(workers, blocks, objective, start, counted[:, 0], params, reporter)
 
     reporter.begin("assigning", 1.0, "Assigning the groups")

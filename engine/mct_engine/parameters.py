@@ -132,13 +132,15 @@ def _preset(chosen: Mapping[str, Any], shape: Shape) -> dict[str, Any]:
         return params | sizes | {"lambda_local": 1.0 if several or coupled else 0.0}
     if family == "gaussian":
         params["covariance"] = "full" if shape.width <= MAX_FULL_FEATURES else "diagonal"
+    # With many features, several components fit the accidents of a cluster's own members.
+    wide = shape.width > MAX_FULL_FEATURES
     per_component = shape.n_groups * _moments(params | dict(chosen), shape)
     affordable = max(_LOCAL_VALUES, shape.n_rows * shape.width // 2) // per_component
     # Large groups get finer parts, which keep a rare subpopulation apart from the rest.
-    wanted = 4 if coupled else int(np.clip(shape.n_rows / shape.n_groups / 50, 16, 48))
+    wanted = 4 if coupled or wide else int(np.clip(shape.n_rows / shape.n_groups / 50, 16, 48))
     return params | {
         "n_local": int(np.clip(affordable, 2, wanted)),
-        "n_global": 4 if family == "gaussian" else 8,
+        "n_global": 1 if wide else 4 if family == "gaussian" else 8,
         "lambda_local": 1.0 if coupled else 0.0,
     }
 

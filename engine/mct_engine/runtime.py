@@ -52,6 +52,7 @@ def serial_blas() -> Iterator[None]:
     with _blas_lock:
         if not _blas_users:
             _blas_limit = _controller().limit(limits=1, user_api="blas")
+            _yield_blas_control()
         _blas_users += 1
     try:
         yield
@@ -60,6 +61,15 @@ def serial_blas() -> Iterator[None]:
             _blas_users -= 1
             if not _blas_users:
                 _blas_limit.restore_original_limits()
+                _yield_blas_control()
+
+
+def _yield_blas_control() -> None:
+    """From threadpoolctl 3.8, the thread that set OpenBLAS's limit is the only one that can,
+    until it lets go. Other threads' limits are ignored in silence."""
+    for library in _controller().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 @cache

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from mct_engine.arrays import Floats
-from mct_engine.compiled import kernel
+from mct_engine.compiled import kernel, kernels_avoided
 from mct_engine.families.base import PointFamily
 
 _LOG_2PI = float(np.log(2 * np.pi))
@@ -141,6 +141,8 @@ class FullGaussian(Gaussian):
         return self.join(vectors, np.zeros_like(self.identity))[:, self.n_features :]
 
     def join(self, means: Floats, covariances: Floats) -> Floats:
+        if kernels_avoided.get():
+            return np.hstack([means, covariances + means[:, self._rows] * means[:, self._columns]])
         return _join(np.array(means, order="C"), np.ascontiguousarray(np.atleast_2d(covariances)))
 
     def pack(self, matrices: Floats) -> Floats:
@@ -161,6 +163,8 @@ class FullGaussian(Gaussian):
         return self.pack(np.linalg.inv(self.unpack(packed)))
 
     def _log_determinant(self, packed: Floats) -> Floats:
+        if kernels_avoided.get():
+            return np.linalg.slogdet(self.unpack(packed))[1]
         return _log_determinants(np.ascontiguousarray(packed), self.n_features)
 
     def _times(self, packed: Floats, vectors: Floats) -> Floats:

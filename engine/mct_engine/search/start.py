@@ -73,17 +73,28 @@ def _draw(workers: Workers, blocks: Blocks, counted: Floats, least: int, publish
 
 def find_start(
     workers: Workers,
-    threads: Workers,
     blocks: Blocks,
     counted: Floats,
     objective: Objective,
     params: dict[str, Any],
-    reporter: Reporter,
     choose_size: bool,
 ) -> Start:
-    automatic, seed = params["n_clusters"] == "auto", params["seed"]
-    wanted = FIRST_CEILING // 2 if automatic else params["n_clusters"]
+    wanted = FIRST_CEILING // 2 if params["n_clusters"] == "auto" else params["n_clusters"]
     block = _draw(workers, blocks, counted, _GROUPS_A_CLUSTER * wanted, objective.published)
+    best, *selections = workers.call(_search, block, objective, params, wanted, choose_size)
+    return Start(best, len(block) == len(counted), *selections)
+
+
+def _search(
+    threads: Workers,
+    reporter: Reporter,
+    block: Block,
+    objective: Objective,
+    params: dict[str, Any],
+    wanted: int,
+    choose_size: bool,
+) -> tuple[Candidate, Scores, Scores]:
+    automatic, seed = params["n_clusters"] == "auto", params["seed"]
     distinct = 1 + int((np.diff(block.keys) > 1e-12).sum())
 
     sample = Sample(block, objective, params["tol"])
@@ -116,4 +127,4 @@ def find_start(
         sure = len(best.clusters) > 1 and margins(best.odds).min() > _BEYOND_DOUBT
         if n_global < search.n_global and not sure:
             _, best, selection = solve(n_global, [best], 0.92)
-    return Start(best, len(block) == len(counted), selection, size_selection)
+    return best, selection, size_selection

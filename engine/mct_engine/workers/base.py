@@ -13,6 +13,10 @@ class Workers(ABC):
     """Functions must be pure: a lost result is computed again."""
 
     @abstractmethod
+    def close(self) -> None:
+        """Drops unfinished work, and all blocks."""
+
+    @abstractmethod
     def load(self, loaders: Sequence[Callable[[], list[Any]]]) -> Blocks:
         """Runs each loader where its blocks will stay."""
 
@@ -23,6 +27,10 @@ class Workers(ABC):
     @abstractmethod
     def gather(self, function: Callable[..., Any], blocks: Blocks, *arguments: Any) -> list[Any]:
         """One result for each block, in order, brought to the caller."""
+
+    @abstractmethod
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Runs `function(threads, reporter, *arguments)` once, for work that needs no blocks."""
 
     def sum(self, function: Callable[..., Any], blocks: Blocks, *arguments: Any) -> Any:
         """The results added up in the blocks' order, so that threads cannot change rounding."""
