@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse
 
 # One array a column, one value a group: float64 with NaN, or objects (text) with None.
 Context = Mapping[str, NDArray[Any]]
+Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
 
 
 def row_ranges(
@@ -101,3 +103,13 @@ class ShardedGroups:
     """
 
     loaders: Sequence[Callable[[], Groups]]
+
+    @classmethod
+    def from_parquet(cls, paths: Paths, group_column: str = "group") -> ShardedGroups:
+        """One shard for each Parquet file: give files, a folder, or a pattern with `*`.
+
+        The columns are those of a long data frame. All of a group's rows must be in one file.
+        """
+        from mct_engine.parquet import parquet_loaders  # It needs this module.
+
+        return cls(parquet_loaders(paths, group_column))

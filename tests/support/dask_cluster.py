@@ -22,7 +22,7 @@ class Cluster:
 
     def _start(self, *arguments):
         # Tasks may name functions of the tests and benchmarks.
-        env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+        env = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         command = [sys.executable, "-m", "dask", *arguments, *_LOOPBACK]
         with (self._folder / "dask.log").open("ab") as log:
             process = subprocess.Popen(command, cwd=self._folder, env=env, stdout=log, stderr=log)
