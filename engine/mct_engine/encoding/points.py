@@ -9,14 +9,14 @@ import numpy as np
 
 from mct_engine.arrays import TINY, Floats, Ints, owners_of, segment_sums, sizes_of
 from mct_engine.compiled import kernel
-from mct_engine.encoding.point_rows import check_values, feature_names, frozen, weighted_rows
+from mct_engine.encoding.point_rows import check_values, frozen, weighted_rows
 from mct_engine.encoding.tails import Tails
+from mct_engine.encoding.warp import apply_warp, no_warp
 from mct_engine.errors import InvalidInput
 from mct_engine.families import GAUSSIANS, PointFamily, Poisson
 from mct_engine.groups import PointGroups
 from mct_engine.local.points import PointObservations
-
-__all__ = ["PointEncoder", "Tails", "feature_names", "moment_sums", "point_encoder"]
+from mct_engine.parameters import MAX_FULL_FEATURES
 
 _HEAVY = 100.0  # The largest mean weight with which a group counts toward the features' scale.
 
@@ -27,16 +27,17 @@ class PointEncoder:
     named: bool
     covariance: str | None  # None for Poisson counts, which are neither centred nor scaled.
     ridge: float
+    shrinkage: float
     low: Floats
     high: Floats
     centre: Floats
     scale: Floats
+    warp: Floats
 
     def family(self) -> PointFamily:
         if self.covariance is None:
-            return Poisson(self.centre, self.ridge, shrinkage=1.0)
-        d = len(self.features)
-        return GAUSSIANS[self.covariance](d, self.ridge, shrinkage=2.0 * d)
+            return Poisson(self.centre, self.ridge, self.shrinkage)
+        return GAUSSIANS[self.covariance](len(self.features), self.ridge, self.shrinkage)
 
     def observations(self, groups: Any, family: Any, limits: Ints) -> PointObservations:
         points, weights, offsets = weighted_rows(self.align(groups))
@@ -45,7 +46,8 @@ class PointEncoder:
     def transform(self, points: Floats) -> Floats:
         if self.covariance is None:
             return np.minimum(points, self.high)
-        return _standardise(frozen(points), self.low, self.high, self.centre, self.scale)
+        standard = _standardise(frozen(points), self.low, self.high, self.centre, self.scale)
+        return apply_warp(self.warp, standard)
 
     def align(self, groups: Any) -> PointGroups:
         """The groups with this encoder's features, in its order, and checked."""
@@ -70,7 +72,7 @@ class PointEncoder:
 
 
 def moment_sums(groups: PointGroups, tails: Tails) -> Floats:
-    """Σ w, Σ w z and Σ w z² for each feature, where z runs from 0 to 1 over the bulk."""
+    """Σ w zᵖ for p from 0 to 4 and each feature, where z runs from 0 to 1 over the bulk."""
     points, weights, offsets = weighted_rows(groups)
     if groups.weights is not None:  # One group's huge weights must not set everyone's scale.
         mean = segment_sums(weights, offsets) / sizes_of(offsets)
@@ -111,7 +113,26 @@ def point_encoder(
     centre = low + mean * (high - low)
     form = params["covariance"]
     ridge = _ridge(params, len(features))
-    return PointEncoder(features, named, form, ridge, *fences, centre, scale), warnings
+    settings = (form, ridge, _shrinkage(form, sums))
+    arrays = (*fences, centre, scale, no_warp(len(features)))
+    return PointEncoder(features, named, *settings, *arrays), warnings
+
+
+def kurtoses(sums: Floats) -> Floats:
+    """Each feature's, from `moment_sums`: 3 for a normal, 0 for a constant."""
+    m1, m2, m3, m4 = sums[1:] / sums[0]
+    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+    return np.round(fourth / np.maximum(m2 - m1**2, 1e-12) ** 2, 1)
+
+
+def _shrinkage(covariance: str | None, sums: Floats) -> float:
+    """The prior's pseudo-points."""
+    if covariance is None:
+        return 1.0
+    d = sums.shape[1]
+    # Among many features, spiky ones have such noisy variances that those would decide the fit.
+    spikiness = float(kurtoses(sums).mean()) / 5 if d > MAX_FULL_FEATURES else 1.0
+    return 2.0 * d * max(1.0, round(spikiness, 1))
 
 
 def _ridge(params: dict[str, Any], n_features: int) -> float:
@@ -119,7 +140,7 @@ def _ridge(params: dict[str, Any], n_features: int) -> float:
     if params["family"] == "poisson":
         return 0.01
     if params["preset"] == "paper":
-        return 0.025
+        return float(np.clip(0.003 * n_features, 0.005, 0.1))
     # Points lie further apart in more dimensions, so more blur is needed to join them up.
     return float(np.clip(0.0125 * n_features, 0.025, 0.3))
 
@@ -138,10 +159,11 @@ def _standardise(
 
 @kernel
 def _moment_sums(points: Floats, weights: Floats) -> Floats:
-    sums = np.zeros((3, points.shape[1]))
+    sums = np.zeros((5, points.shape[1]))
     for i in range(len(points)):
         for f in range(points.shape[1]):
-            sums[0, f] += weights[i]
-            sums[1, f] += weights[i] * points[i, f]
-            sums[2, f] += weights[i] * points[i, f] * points[i, f]
+            term = weights[i]
+            for power in range(5):
+                sums[power, f] += term
+                term *= points[i, f]
     return sums

@@ -10,6 +10,7 @@ from mct_engine.arrays import Floats, Ints
 from mct_engine.encoding.context import as_text
 from mct_engine.encoding.points import PointEncoder
 from mct_engine.encoding.tokens import TokenEncoder
+from mct_engine.encoding.warp import undo_warp
 from mct_engine.families import Gaussian
 from mct_engine.groups import Context
 from mct_engine.model.fitted import Assignments, Model
@@ -27,6 +28,9 @@ def gaussian_parameters(model: Model, moments: Floats) -> tuple[Floats, Floats]:
     means, covariances = family.split(moments)
     # A trace of the ridge stays, so that every covariance can be inverted.
     covariances = covariances - 0.999 * family.ridge * family.identity
+    if encoder.warp.any():
+        means, matrices = undo_warp(encoder.warp, means, family.unpack(covariances))
+        covariances = family.pack(matrices)
     return means * encoder.scale + encoder.centre, covariances
 
 
@@ -135,7 +139,7 @@ def _context(model: Model, context: Context, members: Ints) -> dict[str, Any]:
         values = context[column.name][members]
         if column.kind == "numeric":
             if len(present := values[np.isfinite(values)]):
-                summary[column.name] = float(present.mean())
+                summary[column.name] = float((present / 2.0**40).mean() * 2.0**40)  # No overflow.
         elif texts := [text for value in values if (text := as_text(value)) is not None]:
             levels, counts = np.unique(np.array(texts, object), return_counts=True)
             best = _largest(counts, _DISTINCTIVE)

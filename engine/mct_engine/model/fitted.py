@@ -15,7 +15,8 @@ from mct_engine.encoding.tokens import TokenEncoder
 from mct_engine.groups import Groups, TokenGroups
 from mct_engine.local.observations import Observations
 from mct_engine.model.confidence import soften
-from mct_engine.parts import Encoder, Part, cut
+from mct_engine.encoding.choice import Encoder
+from mct_engine.parts import Part, cut
 from mct_engine.solver.block import Block, compare
 from mct_engine.solver.coupling import State, fit_locally, settle
 from mct_engine.solver.objective import Clusters, Objective, Prices
@@ -49,6 +50,7 @@ class Scores:
 
 
 def observe(part: Part, encoder: Encoder, objective: Objective, n_local: int) -> Observations:
+    n_local = min(n_local, 1 << 62)  # A limit may be any whole number; an array's may not.
     limits = np.full(len(part.groups), n_local) if part.n_local is None else part.n_local
     return encoder.observations(part.groups, objective.family, limits)
 
