@@ -11,13 +11,14 @@ import numpy as np
 from mct_engine import parameters
 from mct_engine.arrays import Floats, Ints
 from mct_engine.compiled import avoiding_kernels
+from mct_engine.encoding.choice import choose_encoder
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.groups import Groups, ShardedGroups
 from mct_engine.model.confidence import typical_temperature
 from mct_engine.model.describe import describe_clusters
 from mct_engine.model.fitted import Assignments, Model, Scores, local_state, score
 from mct_engine.model.layout import map_of
-from mct_engine.parts import Part, choose_encoder, loaders_of, survey
+from mct_engine.parts import Part, loaders_of, survey
 from mct_engine.progress import Reporter
 from mct_engine.runtime import available_cpus, serial_blas
 from mct_engine.search.start import Start, census, find_start
@@ -144,14 +145,20 @@ def _assign(
 ) -> tuple[Clusters, Scores]:
     """Scores as a prediction would, with the clusters that have members, largest first."""
     clusters = _heaviest_components_first(clusters)
+    scores = None
     while True:
-        scores = Scores.join(workers.gather(score, blocks, objective, objective.prices(clusters)))
+        if scores is None:
+            prices = objective.prices(clusters)
+            scores = Scores.join(workers.gather(score, blocks, objective, prices))
         sizes = np.bincount(scores.odds.argmax(axis=1), minlength=len(clusters))
         order: Ints = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+        # A new order can settle exact ties differently, so it is checked again.
+        if np.array_equal(order, np.arange(len(clusters))):
+            return clusters, scores
         clusters = clusters.take(order)
-        # Coupled groups were pulled by any cluster that is now gone, so they are scored again.
-        if sizes.all() or not objective.coupling:
-            return clusters, Scores(scores.odds[:, order], scores.distances[:, order], scores.sizes)
+        scores = Scores(scores.odds[:, order], scores.distances[:, order], scores.sizes)
+        if objective.coupling and not sizes.all():
+            scores = None  # Groups were pulled by a cluster that is now gone.
 
 
 def _heaviest_components_first(clusters: Clusters) -> Clusters:

@@ -1,4 +1,4 @@
-"""The data set in parts: cutting it to size, surveying it, and choosing its encoder."""
+"""The data set in parts: cutting it to size, and surveying it."""
 
 from __future__ import annotations
 
@@ -11,20 +11,11 @@ from typing import Any
 import numpy as np
 
 from mct_engine.arrays import Ints
-from mct_engine.encoding.points import (
-    PointEncoder,
-    Tails,
-    feature_names,
-    moment_sums,
-    point_encoder,
-)
-from mct_engine.encoding.tokens import TokenEncoder, token_encoder, token_totals
+from mct_engine.encoding.point_rows import feature_names
 from mct_engine.errors import InvalidInput
 from mct_engine.groups import Context, Groups, PointGroups, ShardedGroups, TokenGroups
-from mct_engine.parameters import Shape
+from mct_engine.inputs import as_groups
 from mct_engine.workers.base import Blocks, Workers
-
-Encoder = PointEncoder | TokenEncoder
 
 # Sizes depend on the data alone, so that the thread count cannot change a sum's rounding.
 _POINT_VALUES = 1 << 20
@@ -81,7 +72,7 @@ def loaders_of(data: Groups | ShardedGroups, n_local: Any) -> list[Callable[[], 
 
 
 def _load(loader: Callable[[], Groups]) -> list[Part]:
-    return cut(loader())
+    return cut(as_groups(groups)) if len(groups := loader()) else []
 
 
 @dataclass(frozen=True)
@@ -136,25 +127,3 @@ def _check_groups_are_whole(found: list[Survey]) -> None:
                 "rows together, and give different groups different ids."
             )
         seen.update(part.ids)
-
-
-def _on_groups(function: Callable[..., Any], part: Part, *arguments: Any) -> Any:
-    return function(part.groups, *arguments)
-
-
-def choose_encoder(
-    workers: Workers, parts: Blocks, seen: Survey, resolve: Callable[[Shape], dict[str, Any]]
-) -> tuple[Encoder, dict[str, Any], list[str]]:
-    """The encoder, the parameters as `resolve` fills them in for this shape, and any warnings."""
-    if seen.kind == "tokens":
-        totals = workers.sum(partial(_on_groups, token_totals), parts)
-        trials = totals.total() / seen.n_observations if seen.layout[1] else None
-        params = resolve(Shape("tokens", len(seen.ids), seen.n_rows, len(totals), trials))
-        return token_encoder(totals, params["preset"], trials), params, []
-    _, features, named = seen.layout
-    params = resolve(Shape("points", len(seen.ids), seen.n_rows, len(features)))
-    counts = params["family"] == "poisson"
-    tails = workers.sum(partial(_on_groups, Tails.of), parts, seen.n_rows, counts)
-    sums = workers.sum(partial(_on_groups, moment_sums), parts, tails)
-    encoder, warnings = point_encoder(features, named, params, tails, sums)
-    return encoder, params, warnings

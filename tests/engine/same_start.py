@@ -6,11 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from mct_engine import MCT, TokenGroups
+from mct_engine.encoding.choice import choose_encoder
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.families import Gaussian
 from mct_engine.model.fitted import local_state
 from mct_engine.parameters import plan
-from mct_engine.parts import choose_encoder, cut, survey
+from mct_engine.parts import cut, survey
 from mct_engine.progress import Reporter
 from mct_engine.solver.objective import Clusters, Objective
 from mct_engine.workers.threads import ThreadWorkers

@@ -17,6 +17,7 @@ from mct_engine.arrays import Floats
 class Family(ABC):
     width: int  # P
     trials: float = 1.0  # Draws in one observation: KL costs are multiplied by it.
+    contrast: float = 1.0  # The share of a small KL cost that is left after smoothing.
 
     @abstractmethod
     def natural(self, moments: Floats) -> tuple[Floats, Floats]:

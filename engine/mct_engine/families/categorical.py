@@ -22,6 +22,7 @@ class Categorical(Family):
     ) -> None:
         self.frequencies, self.ridge, self.shrinkage = frequencies, ridge, shrinkage
         self.trials, self.width = trials, len(frequencies)
+        self.contrast = (1 - ridge) ** 2
         self._log_frequencies = np.log(frequencies)
 
     def natural(self, moments: Floats) -> tuple[Floats, Floats]:

@@ -18,13 +18,13 @@ import numpy as np
 
 from mct_engine import parameters
 from mct_engine.arrays import Floats
+from mct_engine.encoding.choice import Encoder
 from mct_engine.encoding.context import ContextColumn, ContextEncoder
 from mct_engine.encoding.points import PointEncoder
 from mct_engine.encoding.tokens import TokenEncoder
 from mct_engine.errors import InvalidInput
 from mct_engine.families import GAUSSIANS
 from mct_engine.model.fitted import Model
-from mct_engine.parts import Encoder
 from mct_engine.solver.objective import Clusters
 
 FORMAT = 1
@@ -151,6 +151,8 @@ def _encoder(archive: zipfile.ZipFile, header: dict[str, Any]) -> Encoder:
     if fields["covariance"] == "full":  # Checked here because that family allocates d² values.
         _require(archive.getinfo("moments.f64").file_size >= 4 * d * d, "moments is too short")
     arrays: dict[str, Any] = {name: _array(archive, name, d) for name in ("low", "high", "centre")}
+    arrays["warp"] = warp = _array(archive, "warp", 4, d)
+    _require(((warp[1] > 0) == (warp[3] > 0)).all() and warp[1::2].min() >= 0, "warp is off")
     return PointEncoder(**fields, **arrays, scale=_array(archive, "scale", d, least=1e-300))
 
 

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from mct_engine.arrays import Floats, Ints, safe_log, segment_sums
+from mct_engine.encoding.choice import Encoder
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.encoding.tokens import TokenEncoder
 from mct_engine.groups import Groups, TokenGroups
 from mct_engine.local.observations import Observations
 from mct_engine.model.confidence import soften
-from mct_engine.encoding.choice import Encoder
 from mct_engine.parts import Part, cut
 from mct_engine.solver.block import Block, compare
 from mct_engine.solver.coupling import State, fit_locally, settle

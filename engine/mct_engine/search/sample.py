@@ -49,7 +49,7 @@ def margins(odds: Floats) -> Floats:
 
 class Sample:
     def __init__(self, block: Block, objective: Objective, tol: float) -> None:
-        self.block, self._tol = block, tol
+        self.block, self.tol = block, tol
         self.objective = replace(objective, coupling=0.0, n_groups=len(block))
         self.strength = float(objective.strengths(block.sizes).sum())
 
@@ -61,7 +61,7 @@ class Sample:
         return component_positions(self.block, self.objective.family)
 
     def take(self, groups: Ints) -> Sample:
-        return Sample(self.block.take(groups), self.objective, self._tol)
+        return Sample(self.block.take(groups), self.objective, self.tol)
 
     def seed(self, labels: Ints, n_clusters: int, n_global: int) -> Clusters:
         """Clusters fitted to a partition. A label of -1 leaves its group out."""
@@ -112,7 +112,7 @@ class Sample:
         return clusters
 
     def improve(self, clusters: Clusters, iterations: int) -> Candidate:
-        threshold = self._tol * self.strength
+        threshold = self.tol * self.strength
         end = descend(self.objective, self._sweep, None, clusters, iterations, threshold)
         odds = end.state.evidence + self.objective.prices(end.clusters).log_shares[:, None]
         return Candidate(end.clusters, odds, end.trace, end.converged)

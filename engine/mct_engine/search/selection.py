@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mct_engine.arrays import Floats
+from mct_engine.families import PointFamily
 from mct_engine.parameters import MAX_AUTO_CLUSTERS
 from mct_engine.search.moves import removal_costs
 from mct_engine.search.race import start_labels
-from mct_engine.search.sample import Candidate
+from mct_engine.search.sample import Candidate, Sample
 from mct_engine.search.setting import Search
 
 Scores = list[dict[str, Any]]
@@ -20,6 +22,16 @@ _SHARP = 8.0  # A cluster that gains this many times more than any later one end
 _ELASTICITY = 0.3  # Otherwise, 1% more clusters must explain this many % more.
 _CORNER = 0.03  # Among near ties, a count wins whose cluster gains more than the next two.
 _GROUPS_A_CLUSTER = 8  # Clusters must hold this many groups on average.
+
+
+def as_likelihood(search: Search) -> Search:
+    """The published objective is no likelihood, so its gains cannot be weighed against chance."""
+    sample = search.sample
+    if not sample.objective.published:
+        return search
+    objective = replace(sample.objective, published=False, lambda_global=1.0, lambda_assign=1.0)
+    n_global = min(search.n_global, 4) if isinstance(objective.family, PointFamily) else 1
+    return replace(search, sample=Sample(sample.block, objective, sample.tol), n_global=n_global)
 
 
 def choose_n_clusters(search: Search, distinct: int) -> tuple[Candidate, Scores]:
@@ -68,9 +80,7 @@ def _noise(search: Search, single: Candidate) -> float:
     """
     sample = search.sample
     nats = 0.75 * single.clusters.moments.size + 0.25 * len(sample)
-    observations = float(sample.block.sizes.sum())
-    scale = sample.strength / observations if sample.objective.published else 1.0
-    return (nats + 0.0005 * observations) * scale * (4 if sample.objective.published else 1)
+    return (nats + 0.0005 * sample.strength) * sample.objective.family.contrast
 
 
 def _tail_slope(gains: Floats) -> float:

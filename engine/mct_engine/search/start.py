@@ -15,7 +15,7 @@ from mct_engine.search.components import choose_n_global
 from mct_engine.search.moves import rearrange
 from mct_engine.search.race import leaders, race
 from mct_engine.search.sample import Candidate, Sample, margins
-from mct_engine.search.selection import FIRST_CEILING, Scores, choose_n_clusters
+from mct_engine.search.selection import FIRST_CEILING, Scores, as_likelihood, choose_n_clusters
 from mct_engine.search.setting import Search
 from mct_engine.search.views import views_of
 from mct_engine.solver.block import Block
@@ -111,8 +111,10 @@ def _search(
         selection: Scores = []
         if automatic:
             reporter.begin("selecting", until - 0.15, "Choosing the number of clusters")
-            chosen, selection = choose_n_clusters(search_for(wanted, n_global), distinct)
-            field, n_clusters = [chosen], len(chosen.clusters)
+            chosen, selection = choose_n_clusters(
+                as_likelihood(search_for(wanted, n_global)), distinct
+            )
+            field, n_clusters = [] if objective.published else [chosen], len(chosen.clusters)
         reporter.begin("searching", until, "Comparing starts")
         search = search_for(n_clusters, n_global)
         best = leaders([race(search, n_clusters), *field], 1)[0]
