@@ -29,7 +29,13 @@ def columns_of(table: Any, text: Collection[str] = ()) -> dict[str, Floats]:
     if not (is_frame(table) or isinstance(table, Mapping)):
         raise InvalidInput("`context` must be a data frame, or a mapping from names to columns.")
     names = table.columns if is_frame(table) else table
-    return {str(name): _column(table[name], name in text) for name in names}
+    return {
+        str(name): _column(table[name], name in text or _is_category(table[name])) for name in names
+    }
+
+
+def _is_category(values: Any) -> bool:
+    return getattr(getattr(values, "dtype", None), "name", None) == "category"
 
 
 def _column(values: Any, as_text: bool = False) -> Floats:
@@ -71,7 +77,9 @@ def _factorise(frame: Any, name: str) -> tuple[Ints, list[str]]:
         if _missing(value):
             row = starts[codes == number][0] + 1
             raise InvalidInput(f"Row {row} has no {name!r}. Fill it in, or drop the row.")
-    return np.repeat(codes, np.diff(np.append(starts, len(values)))), [str(v) for v in numbers]
+    texts: dict[str, int] = {}  # The number 1 and the text "1" are one name.
+    codes = np.array([texts.setdefault(str(value), len(texts)) for value in numbers])[codes]
+    return np.repeat(codes, np.diff(np.append(starts, len(values)))), list(texts)
 
 
 def _numeric(frame: Any, name: Any) -> Floats:

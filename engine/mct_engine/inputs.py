@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
@@ -36,6 +37,11 @@ def as_groups(
     elif is_frame(data):
         groups = from_frame(data, group_column, features)
     elif isinstance(data, Mapping):
+        if group_column in data and _are_columns(list(data.values())):
+            raise InvalidInput(
+                "A mapping is read as one entry a group, but this one holds a table's columns. "
+                "Make a pandas or Polars frame of it."
+            )
         groups = _from_list(list(data.values()), group_column, features)
         groups = replace(groups, ids=[str(name) for name in data])
     elif isinstance(data, str | bytes) or not hasattr(data, "__iter__"):
@@ -80,6 +86,10 @@ def _checked(groups: Groups) -> Groups:
 def _as_arrays(groups: Groups) -> Groups:
     """Each field in the type that it is declared with. Arrays that have it are not copied."""
     fields: dict[str, Any] = {"context": columns_of(groups.context)}
+    for field in ("ids", "features", "vocabulary"):
+        names: Any = getattr(groups, field, None)
+        if names is not None and not all(isinstance(name, str) for name in islice(names, 1)):
+            fields[field] = [str(name) for name in names]
     try:
         fields["offsets"] = np.asarray(groups.offsets).astype(np.int64, casting="same_kind")
         if isinstance(groups, TokenGroups):
@@ -93,6 +103,13 @@ def _as_arrays(groups: Groups) -> Groups:
     except (TypeError, ValueError) as error:
         raise InvalidInput(f"The groups' offsets and arrays must hold numbers: {error}.") from None
     return replace(groups, **fields)
+
+
+def _are_columns(values: list[Any]) -> bool:
+    flat = all(
+        isinstance(v, Sequence | np.ndarray) and len(v) and np.isscalar(v[0]) for v in values
+    )
+    return flat and len(values) > 1 and len({len(v) for v in values}) == 1
 
 
 def _numbered(count: int) -> list[str]:
@@ -113,7 +130,8 @@ def _is_tokens(group: Any) -> bool:
         return True
     if isinstance(group, str) or is_frame(group) or not hasattr(group, "__iter__"):
         return False
-    return any(isinstance(first, str) or _is_tokens(first) for first in list(group)[:1])
+    filled = (item for item in group if not (isinstance(item, list | tuple) and not item))
+    return any(isinstance(first, str) or _is_tokens(first) for first in islice(filled, 1))
 
 
 def _plain(item: Any) -> Any:
@@ -147,7 +165,8 @@ def _from_list(items: list[Any], group_column: str, features: Sequence[str] | No
             return _from_counts(table.reshape(len(arrays), -1))
         raise InvalidInput(
             "Each group is one flat list of numbers, which is read as token counts, but these are "
-            "not counts of equal length. For points of one feature, give each the shape (n, 1)."
+            "not counts of equal length. For points of one feature, give each the shape (n, 1). "
+            "For a single group, pass a list of one."
         )
     for j, array in enumerate(arrays):
         if array.ndim != 2 or not array.size or array.shape[1:] != arrays[0].shape[1:]:

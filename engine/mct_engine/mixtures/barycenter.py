@@ -13,7 +13,7 @@ from mct_engine.errors import InvalidInput
 from mct_engine.families import Family
 from mct_engine.mixtures.distance import check_reg
 from mct_engine.mixtures.mixture import Mixture, mixture_in, moments_in, space_of
-from mct_engine.mixtures.space import check_count, shares
+from mct_engine.mixtures.space import check_count, generator, shares
 from mct_engine.transport import Transport, balanced_transport
 
 _PROJECTIONS = 100
@@ -58,7 +58,7 @@ def barycenter(
         moments, targets = moments_in(space, init), init.weights
     else:
         count = n_components or int(np.diff(offsets).max())
-        moments = _spread_out(family, sources, mass, count, np.random.default_rng(random_state))
+        moments = _spread_out(family, sources, mass, count, generator(random_state))
         nearest = family.kl(moments, sources).argmin(axis=0)
         targets = shares(np.bincount(nearest, mass, count) + 1e-6, count)
     trace: list[float] = []

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mct_engine.arrays import Floats
 from mct_engine.errors import InvalidInput
-from mct_engine.mixtures.mixture import Mixture, moments_in, space_of
+from mct_engine.mixtures.mixture import Mixture, divergences, surprise
 from mct_engine.mixtures.space import shares
 from mct_engine.transport import balanced_transport
 
@@ -47,16 +47,13 @@ def composite_distance(
     """
     check_reg(reg, zero=True)
     if isinstance(source, Mixture) and isinstance(target, Mixture):
-        space = space_of([source, target])
-        costs = space.family.kl(moments_in(space, source), moments_in(space, target))
-        return _plan_cost(costs, source.weights, target.weights, reg)
+        return _plan_cost(divergences(source, target), source.weights, target.weights, reg)
     sources, targets = _mixtures(source), _mixtures(target)
     if sources and targets:
         costs = np.array([[composite_distance(p, q, reg) for q in targets] for p in sources])
         weights = shares(target_weights, len(targets))
     elif isinstance(target, Mixture):
-        space = space_of([target])
-        costs, weights = space.surprise(source, moments_in(space, target)), target.weights  # type: ignore[arg-type]
+        costs, weights = surprise(source, target), target.weights
     else:
         raise InvalidInput(
             "Give two mixtures, two lists of mixtures, or a sample and then a mixture."

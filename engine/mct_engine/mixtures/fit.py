@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp, xlogy
 
 from mct_engine.arrays import Floats
+from mct_engine.errors import InvalidInput
 from mct_engine.families import Gaussian
 from mct_engine.mixtures.distance import check_reg
 from mct_engine.mixtures.mixture import Mixture, mixture_in, moments_in, space_of
-from mct_engine.mixtures.space import Space, check_count, finite_table, shares
+from mct_engine.mixtures.space import Space, check_count, finite_table, generator, shares
 from mct_engine.search.vectors import best_kmeans
 
-_RIDGE = 1e-6  # Of the sample's own variance or mean: keeps a component on one point finite.
+# Shares of the sample's own mean or variances, which keep a component on one point finite.
+_RIDGE = 1e-6  # Of the mean; for Gaussians, of the variance within the starting components.
+_TOTAL_RIDGE = 1e-11  # Of the whole variance, for starts that have none within them.
 
 
 def fit_mixture(
@@ -46,13 +49,18 @@ def fit_mixture(
     rows = space.rows(sample)
     mass = shares(weights, len(rows))
     statistics, draws, base = space.statistics(rows)
-    statistics = _blurred(space, statistics, draws, mass)
+    if not mass @ draws:
+        raise InvalidInput("The sample holds no token. Give at least one positive count.")
 
     if init:
         moments = moments_in(space, init)
+        statistics = _blurred(space, statistics, draws, mass, init.weights, moments)
     else:
         plan = _first_plan(space, rows, draws, n_components, random_state) * mass[:, None]
-        moments = _matched(plan[:, plan.any(axis=0)], statistics, draws)
+        plan = plan[:, draws @ plan > 0]
+        start = plan.sum(axis=0), _matched(plan, statistics, draws)
+        statistics = _blurred(space, statistics, draws, mass, *start)
+        moments = _matched(plan, statistics, draws)
     trace: list[float] = []
     for iteration in range(max_iter):
         natural, log_partition = space.family.natural(moments)
@@ -66,24 +74,30 @@ def fit_mixture(
     return mixture_in(space, plan.sum(axis=0), moments, trace)
 
 
-def _blurred(space: Space, statistics: Floats, draws: Floats, mass: Floats) -> Floats:
+def _blurred(
+    space: Space, statistics: Floats, draws: Floats, mass: Floats, weights: Floats, start: Floats
+) -> Floats:
     family: Any = space.family
     mean = mass @ statistics / (mass @ draws)
     if not isinstance(family, Gaussian):
         return (1 - _RIDGE) * statistics + _RIDGE * draws[:, None] * mean
     variances = family.variances(mean[None])[0]
-    variances = np.where(variances > 0, variances, variances.max() if variances.max() > 0 else 1.0)
+    within = np.clip(weights @ family.variances(start), 0, np.abs(variances))
+    variances = _RIDGE * within + _TOTAL_RIDGE * variances
+    variances = np.where(variances > 0, variances, max(variances.max(), 0) or _RIDGE)
     blur = family.pack(np.diag(variances)[None]) if space.form == "full" else variances[None]
     blur = blur[:, : len(family.identity)]
-    return statistics + _RIDGE * np.hstack([np.zeros((1, family.n_features)), blur])
+    return statistics + np.hstack([np.zeros((1, family.n_features)), blur])
 
 
 def _first_plan(space: Space, rows: Floats, draws: Floats, k: int, seed: int | None) -> Floats:
     positions = (
         rows - space.origin if space.form else np.sqrt(rows / np.maximum(draws, 1e-12)[:, None])
     )
-    positions = positions / max(float(np.abs(positions).max()), 1e-300)
-    labels = best_kmeans(positions, min(k, len(rows)), np.random.default_rng(seed), 4)
+    # Where each feature has its own variance, its unit must not matter to the start either.
+    axis = 0 if space.form in ("diagonal", "full") else None
+    positions = positions / np.maximum(np.abs(positions).max(axis=axis), 1e-300)
+    labels = best_kmeans(positions, min(k, len(rows)), generator(seed), 4)
     return np.eye(labels.max() + 1)[labels]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from mct_engine.arrays import Floats, safe_log
 from mct_engine.errors import InvalidInput
 from mct_engine.families import GAUSSIANS
 from mct_engine.mixtures.space import Space, finite_table, numbers, shares
+
+_MOST_APART = 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +60,7 @@ class Mixture:
 
     def log_density(self, sample: ArrayLike) -> Floats:
         """log p(x) for each row of the sample."""
-        space = space_of([self])
-        return logsumexp(
-            safe_log(self.weights) - space.surprise(sample, moments_in(space, self)), axis=1
-        )
+        return logsumexp(safe_log(self.weights) - surprise(sample, self), axis=1)
 
 
 def _positive_definite(matrices: Floats) -> bool:
@@ -99,7 +98,38 @@ def moments_in(space: Space, mixture: Mixture) -> Floats:
         spreads = spreads.reshape(k, -1, 1) * np.eye(d)
     packed = family.pack(spreads) if space.form == "full" else spreads.reshape(k, -1)
     packed = np.broadcast_to(packed, (k, len(family.identity)))
-    return family.join(mixture.means - space.origin, packed)
+    offsets = mixture.means - space.origin
+    if (offsets**2 > _MOST_APART**2 * family.variances(family.join(0 * offsets, packed))).any():
+        raise InvalidInput(
+            f"The components lie over {_MOST_APART:g} standard deviations apart, where their "
+            "covariances are lost to rounding. Work on each far part by itself."
+        )
+    return family.join(offsets, packed)
+
+
+def _centred(space: Space, mixture: Mixture) -> Floats:
+    """The moments that Gaussian components would have at the space's origin."""
+    means = np.broadcast_to(space.origin, mixture.means.shape)
+    return moments_in(space, replace(mixture, means=means))
+
+
+def surprise(sample: Any, mixture: Mixture) -> Floats:
+    """−log f(x_i | θ_k), shape (n, K). Each Gaussian is taken about its own mean, for precision."""
+    space = space_of([mixture])
+    if space.form is None:
+        return space.surprise(sample, mixture.means)
+    rows, pairs = space.rows(sample), zip(mixture.means, _centred(space, mixture), strict=True)
+    return np.hstack([replace(space, origin=mean).surprise(rows, at[None]) for mean, at in pairs])
+
+
+def divergences(source: Mixture, target: Mixture) -> Floats:
+    """KL(source_k ‖ target_l), shape (K, L)."""
+    space = space_of([source, target])
+    if space.form is None:
+        return space.family.kl(source.means, target.means)
+    # The covariances' term, then the means': moments about one origin would lose the first.
+    shapes = space.family.kl(_centred(space, source), _centred(space, target))
+    return shapes + surprise(source.means, target) - np.diag(surprise(target.means, target))
 
 
 def mixture_in(space: Space, weights: Floats, moments: Floats, trace: Sequence[float]) -> Mixture:

@@ -28,6 +28,13 @@ def check_count(value: Any, name: str) -> None:
         raise InvalidInput(f"`{name}` is {value!r}. Use a whole number from 1 up.")
 
 
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InvalidInput(f"`random_state` is {seed!r}. Use a whole number from 0 up.") from None
+
+
 def finite_table(values: ArrayLike, name: str, least: float = -np.inf) -> Floats:
     table = numbers(values, name)
     table = table[:, None] if table.ndim == 1 else table
@@ -56,7 +63,7 @@ class Space:
     def of(name: str, form: str | None, rows: Floats) -> Space:
         d = rows.shape[1]
         if name == "gaussian" and form in GAUSSIANS:
-            return Space(name, form, GAUSSIANS[form](d), rows.mean(axis=0))
+            return Space(name, form, GAUSSIANS[form](d), np.median(rows, axis=0))
         if name == "poisson":
             return Space(name, None, Poisson(np.ones(d)), np.zeros(d))
         if name == "categorical":
@@ -74,6 +81,8 @@ class Space:
             if (table >= d).any() or (table % 1).any():
                 raise InvalidInput(f"A token index must be a whole number below {d}.")
             table = (table == np.arange(d)).astype(float)
+        if self.name == "poisson" and (table % 1).any():
+            raise InvalidInput("A poisson sample must hold whole numbers.")
         if table.shape[1] != d:
             raise InvalidInput(f"The sample has {table.shape[1]} columns, and the mixture {d}.")
         return table
