@@ -54,9 +54,13 @@ def group_names(files: list[File]) -> list[str]:
     return list(found)
 
 
+def file_stem(path: str) -> str:
+    return _EXTENSION.sub("", posixpath.basename(path), count=1)
+
+
 def split_off_groups_table(files: list[File]) -> tuple[list[File], File | None]:
     """A file called groups or labels beside the data is the groups table."""
-    stems = [_EXTENSION.sub("", posixpath.basename(f.source.name or ""), count=1) for f in files]
+    stems = [file_stem(file.source.name or "") for file in files]
     found = [at for at, stem in enumerate(stems) if stem.lower() in ("groups", "labels")]
     if len(found) != 1 or len(files) == 1:
         return files, None
@@ -158,7 +162,8 @@ class JoinedTable(Table):
         if len(set(order)) < len(self._own_names):
             raise ReadError(
                 f"Its columns are {listing(table.names)}, but {quote(self._files[0].source.name)} "
-                f"has {listing(self._own_names)}. Give all files the same, or remove this one."
+                f"has {listing(self._own_names)}. Give all files the same, or remove the odd one. "
+                "A table of labels and context must be called groups.csv."
             )
         if extra := [name for name in extra if not names.is_unnamed(name)]:
             self._state.warn(f"Left out the columns {listing(extra)}, which the first file lacks.")

@@ -14,6 +14,7 @@ from mct_engine.groups import Groups, PointGroups
 
 # How a spreadsheet shows a long id that it took for a number.
 _ROUNDED = re.compile(r"\d\.\d+E\+[1-9]\d")
+_JOINED = re.compile(r"[\s,;|]")
 
 
 def check_groups_read(groups: Groups, state: ReadState) -> None:
@@ -28,6 +29,13 @@ def check_groups_read(groups: Groups, state: ReadState) -> None:
             state.warn(
                 "Every group is a single point. Check `group_column`; for a table of counts "
                 "with one row a group, set `wide_counts`."
+            )
+    elif not isinstance(groups, PointGroups) and groups.counts.nnz == len(groups) > 1:
+        joined = next(filter(_JOINED.search, groups.vocabulary or ()), None)
+        if joined:
+            state.warn(
+                f"Every group is a single token, such as {quote(joined)}. To split each cell "
+                "into words, name its column in `text_column`."
             )
 
 

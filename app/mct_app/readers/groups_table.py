@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from mct_app.readers import names
+from mct_app.readers.archive import file_stem
 from mct_app.readers.attributes import Attributes, GroupColumn
 from mct_app.readers.codebook import BLANK, Codebook
 from mct_app.readers.errors import ReadError, check_groups, listing, quote
@@ -35,6 +36,11 @@ def add_groups_table(
     columns = {at: GroupColumn(at, table) for at in roles if at is not None and at != group}
     book = _read_rows(table, group, list(columns.values()), state)
     found = [book.get(name) for name in ids]
+    if state.recipe.get("group_by_file") and all(code is None for code in found):
+        # A sample sheet names each file in full.
+        stems = {file_stem(name): code for code, name in enumerate(book.names)}
+        if len(stems) == len(book):
+            found = [stems.get(name) for name in ids]
     codes = [BLANK if code is None else code for code in found]
     _report_unmatched(ids, codes, book, state)
     if label is not None and not state.fitted:

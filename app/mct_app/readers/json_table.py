@@ -121,6 +121,12 @@ def as_records(document: Any) -> list[Any]:
     """The rows of a JSON document that is a table in some layout."""
     if isinstance(document, list):
         if document and all(isinstance(row, list) for row in document):
+            first = [name for name in document[0] if isinstance(name, str)]
+            if len(first) < len(document[0]) and not any(map(names.is_known, first)):
+                raise ReadError(
+                    f"Row 1 of the JSON, {quote(document[0])}, looks like data, and no list of "
+                    f"column names is above it. {SHAPES}"
+                )
             return _named(document[0], document[1:])
         return document
     if isinstance(document, Repeating):

@@ -17,8 +17,10 @@ _GROUPS = _set(
     "individual donor specimen user customer client session document doc article image photo file "
     "filename bag recording utterance"
 )
-TOKENS = _set("token tokens word words term tag item ingredient lemma otu taxon")
-COUNTS = _set("count counts n freq frequency occurrences abundance")
+WORDS = _set("word words term lemma")
+TOKENS = WORDS | _set("token tokens tag item ingredient otu taxon")
+TOKEN_IDS = frozenset(f"{name}id" for name in TOKENS)
+COUNTS = _set("count counts cnt n tf freq frequency occurrences abundance quantity qty")
 TEXTS = _set("text content body message review abstract")
 LABELS = _set(
     "label labels class classes target truth groundtruth trueclass truecluster ytrue cluster "
@@ -31,6 +33,7 @@ COUNTERS = _set(
     "index idx level0 row rows rowid rowno rownr rownum rownumber rowname rownames no nr #"
 )
 TOTALS = _set("total totals grandtotal sum all gesamt summe totaal totale 合計 合计 итого")
+MEANS = _set("mean average avg mittelwert durchschnitt moyenne promedio")
 _DATES = _set("date datum fecha dob birthdate")
 _ROLES = _set("token count weight label text observation")
 # What pandas, R, readr and Spark call a column that was saved without a name.

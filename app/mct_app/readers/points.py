@@ -15,6 +15,7 @@ from mct_app.readers.state import ReadState
 from mct_engine.groups import PointGroups
 
 POISSON_REMEDY = "The Poisson family needs whole numbers from zero up; else use family gaussian."
+_CACHED_ROWS = 2**15
 
 
 def read_points(
@@ -72,10 +73,15 @@ def _sorting(codes: Codes) -> NDArray[np.int64] | None:
 def _reorder(points: Floats, order: NDArray[np.int64]) -> None:
     """Sort the rows in place, a third of the columns at a time to bound the memory."""
     step = -(-points.shape[1] // 3)
+    spare = np.empty(len(points) * step)
     for start in range(0, points.shape[1], step):
         columns = points[:, start : start + step]
-        whole = columns.view(f"V{8 * columns.shape[1]}")[:, 0]  # one item a row copies faster
-        whole[:] = whole[order]
+        row = f"V{8 * columns.shape[1]}"  # one item a row copies faster
+        whole, unsorted = columns.view(row)[:, 0], spare[: columns.size].view(row)
+        unsorted[:] = whole
+        for first in range(0, len(points), _CACHED_ROWS):
+            rows = slice(first, first + _CACHED_ROWS)
+            whole[rows] = unsorted.take(order[rows])
 
 
 def first_not_count(numbers: Floats) -> tuple[int, int] | None:
@@ -95,14 +101,17 @@ def _first_not_count(rows: Rows, roles: Roles) -> str | None:
 
 
 def is_total(name: str, last: Floats, others: Floats, state: ReadState) -> bool:
-    """Whether the last group is the row of sums that a spreadsheet ends with."""
-    if names.fold(name) not in names.TOTALS or others.shape[0] < 2:
+    """Whether the last group is the row of sums or of means that a spreadsheet ends with."""
+    is_mean = names.fold(name) in names.MEANS
+    if not (is_mean or names.fold(name) in names.TOTALS) or others.shape[0] < 2:
         return False
+    what = "mean" if is_mean else "sum"
     with np.errstate(all="ignore"):
-        if not np.allclose(others.sum(axis=0), last, rtol=1e-3, atol=0.01 * np.abs(last).min()):
-            state.warn(f"The last row, {quote(name)}, is a group. If it is a total, remove it.")
+        expected = others.sum(axis=0) / (others.shape[0] if is_mean else 1)
+        if not np.allclose(expected, last, rtol=1e-3, atol=0.01 * np.abs(last).min()):
+            state.warn(f"The last row, {quote(name)}, is a group. If it is a {what}, remove it.")
             return False
-    state.warn(f"Left out the last row, {quote(name)}: it is the sum of the others.")
+    state.warn(f"Left out the last row, {quote(name)}: it is the {what} of the others.")
     return True
 
 

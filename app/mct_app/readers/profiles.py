@@ -16,6 +16,7 @@ _DATE = re.compile(
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?|\d{1,2}:\d\d(:[\d.]+)?( ?[AaPp][Mm])?"
     r"|\d{1,2}[ -][A-Za-z]{3,9}[ -]\d{2,4}|[A-Za-z]{3,9} \d{1,2}, \d{4}"
 )
+_ZERO_PADDED = re.compile(r"0\d{2,}")
 _NEARLY_A_NUMBER = re.compile(r"[+-]?inf(inity)?|[<>≤≥]=? ?-?[\d.,]+", re.IGNORECASE)
 
 
@@ -57,6 +58,13 @@ class Profile:
             re.fullmatch(r"[+-]?\d+([.,]0*)?", value) or value.lower() in MISSING
             for value in self.values
         )
+
+    @property
+    def is_zero_padded(self) -> bool:
+        """Whether the first rows hold codes, such as the postcode 01234."""
+        if self._column.type != pa.string():
+            return False
+        return any(_ZERO_PADDED.fullmatch(cell or "") for cell in self._column[:50].to_pylist())
 
     @property
     def is_fractional(self) -> bool:
@@ -121,5 +129,11 @@ class Profiles:
             return self[at].is_whole and (not self[at].repeats or names.fold(name) == "index")
         # R calls the unnamed column X when it reads its own file back.
         if at < 2 and (name in ("X.1", "V1", "column1") or (name == "X" and "Y" not in header)):
-            return len(self[at].values) > 2 and self[at].counts_rows
+            column = self[at]
+            # Filtered or sorted since, the numbers have gaps, but still stand before the groups.
+            leads = name[0] == "X" and any(map(names.is_group, header[at + 1 :]))
+            is_index = leads and ("x" in header or "y" not in header) and not column.repeats
+            return len(column.values) > 2 and (
+                column.counts_rows or (is_index and all(map(_is_count, column.values)))
+            )
         return False

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from mct_app.readers import names
 from mct_app.readers.errors import ReadError, lacks_features, listing, quote
+from mct_app.readers.feature_checks import check_features, warn_of_doubtful_feature
 from mct_app.readers.group_column import choose_group_column
 from mct_app.readers.profiles import Profiles
 from mct_app.readers.results import Role
@@ -12,15 +13,16 @@ from mct_app.readers.roles import Roles
 from mct_app.readers.state import ReadState
 from mct_app.readers.table import Table
 
-_BODY_WORDS = (("height",), ("bmi",), ("age",), ("length",))
 _OTHER_NAMES: tuple[tuple[str, Role, frozenset[str]], ...] = (
     ("tokens", "token", names.TOKENS),
     ("text", "text", names.TEXTS),
+    ("tokens", "token", names.TOKEN_IDS),
 )
 # Why a column is left out.
 _TEXT = "text or dates, not numbers. See `context_columns`, `label_column` and `text_column`"
 _LABEL = "probably labels. To score the fit against one, name it in `label_column`"
 _ID = "ids and dates are not measurements. To use one, list it in `columns`"
+_GROUP = "an id. If it is what names the groups, set `group_column`"
 _UNUSED = {
     "tokens": "no use in a table of tokens. See `count_column` and `context_columns`",
     "text": "no use beside a text column. See `label_column` and `context_columns`",
@@ -60,7 +62,7 @@ class RoleFinder:
         wide = self._state.options.wide_counts
         if fitted:
             roles.follow_recipe(fitted)
-            wide = wide or (fitted.wide_counts and not self._holds_text("token"))
+            wide = wide or (fitted.wide_counts and not self._lists_tokens())
         # Among the words of a wide table there may be `group`.
         if not wide or self._holds_text("group") or roles.header.find("group") in (0, 1):
             roles.take_by_name("group")
@@ -74,6 +76,15 @@ class RoleFinder:
     def _holds_text(self, name: str) -> bool:
         at = self._roles.header.find(name)
         return at is not None and self._profiles[at].content == "text"
+
+    def _lists_tokens(self) -> bool:
+        """Whether the table has a column of tokens, and at most their counts beside it."""
+        if "token" in self._roles.single or self._holds_text("token"):
+            return True
+        folded = {at: names.fold(self._roles.names[at]) for at in self._roles.free()}
+        if any(self._is_measurement(at) for at in folded if folded[at] not in names.COUNTS):
+            return False
+        return any(name in names.TOKENS for name in folded.values())
 
     def _long_shape(self) -> str:
         roles, fitted = self._roles, self._state.fitted
@@ -93,7 +104,12 @@ class RoleFinder:
             others = (at for at in folded if at not in found and folded[at] not in names.COUNTS)
             if len(found) != 1:
                 continue
-            if fitted or not any(map(self._is_measurement, others)) or self._is_corpus(found[0]):
+            # Beside words and their counts, numbers such as tf-idf are no measurements.
+            counted = folded[found[0]] in names.WORDS and names.COUNTS & {*folded.values()}
+            is_plain = (counted and self._profiles[found[0]].content == "text") or not any(
+                map(self._is_measurement, others)
+            )
+            if fitted or is_plain or self._is_corpus(found[0]):
                 roles.take(found[0], role)
                 self._state.note(f"{quote(roles.names[found[0]])} is the {role} column.")
                 return shape
@@ -154,7 +170,7 @@ class RoleFinder:
             noun = "column" if len(columns) == 1 else "columns"
             state.warn(f"Left out the {noun} {listing(columns, 30)}: {reason}.")
         if roles.shape in ("points", "wide"):
-            self._check_features(has_text=_TEXT in left)
+            check_features(roles, self._profiles, state)
 
     def _is_count(self, at: int) -> bool:
         if self._roles.shape != "tokens" or "count" in self._roles.single:
@@ -169,7 +185,7 @@ class RoleFinder:
             roles.empty.append(at)
             return "" if names.is_unnamed(column.name) else "no values"
         if column.content == "text":
-            return _TEXT
+            return _GROUP if names.is_group(column.name) and column.repeats else _TEXT
         if names.fold(column.name) == "label":
             return _LABEL
         if roles.shape == "wide":  # any word may be a token
@@ -180,40 +196,8 @@ class RoleFinder:
         marks_rows = names.is_identifier(column.name) or names.fold(column.name) == "observation"
         if (marks_rows and column.is_whole) or names.is_date(column.name):
             return _ID
-        if names.is_unnamed(column.name):
-            self._state.warn(f"Column {at + 1} has no name, but it is used as a feature.")
-        elif names.fold(column.name) == "weights":
-            self._state.warn(
-                f"{quote(column.name)} is a feature. To weigh the points, use `weight_column`."
-            )
-        elif (
-            len(column.values) >= (20 if at else 3) and column.counts_rows and group.n_distinct > 1
-        ):
-            self._state.warn(
-                f"The feature {quote(column.name)} counts up by one from row to row. "
-                "If it is a row number, list it in `ignore_columns`."
-            )
+        warn_of_doubtful_feature(at, column, group, self._state)
         return None
-
-    def _check_features(self, *, has_text: bool) -> None:
-        roles, state = self._roles, self._state
-        only_counts = [names.fold(name) for name in roles.features] in (["count"], ["counts"])
-        if not roles.features or (only_counts and has_text):
-            raise ReadError(
-                f"The columns {listing(roles.names)} hold no measurements and no known tokens. "
-                "Name a column of tokens in `token_column`, one of raw text in `text_column`, "
-                "or the numeric features in `columns`.",
-                option="token_column",
-                candidates=[roles.names[at] for at in roles.free()[:100]],
-            )
-        if only_counts and not state.options.columns:
-            state.warn("Read as points with one feature. Counts of tokens need a 'token' column.")
-        if "weight" in roles.single and not state.options.weight_column:
-            bodily = any(names.words(name)[:1] in _BODY_WORDS for name in roles.features)
-            (state.warn if bodily else state.note)(
-                f"{quote(roles.names[roles.single['weight']])} weighs each point. "
-                "If it is a measurement, list it with the other features in `columns`."
-            )
 
     def _match_fitted_features(self, fitted: list[str], named: bool) -> None:
         roles = self._roles

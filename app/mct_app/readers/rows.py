@@ -191,7 +191,8 @@ class RowReader:
             if not np.isfinite(value):
                 shown = {"nan": "NaN"}.get(cell, cell)
                 fault = f"{quote(shown)} is not a finite number" if cell else "the value is blank"
-                remedy = "Correct the value"
+                is_gap = self._roles.shape == "wide" and not cell
+                remedy = "Write 0 where a token does not occur" if is_gap else "Correct the value"
                 if "," in cell or cell.replace(".", "").isdigit():
                     remedy += " (`decimal` sets the decimal mark)"
                 if is_feature and not self._state.fitted:

@@ -120,7 +120,7 @@ class Unpacker:
         kind = list(_FORMATS)[(found.lastindex or 1) - 1] if found else "text"
         subject = f"The file {quote(source.name)} in the archive" if source.name else "The file"
         if kind in _UNREADABLE:
-            raise ReadError(f"{subject} is {kind}, not a table. {SUPPORTED}")
+            raise ReadError(f"{subject} is {kind}, which MCT does not read. {SUPPORTED}")
         if kind in ("text", "parquet", "excel"):
             yield File(source, kind)
         elif layer >= _MOST_LAYERS:

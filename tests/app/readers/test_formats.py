@@ -4,8 +4,10 @@ import bz2
 import datetime
 import gzip
 import io
+import json
 import lzma
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,6 +25,7 @@ from tests.app.readers.support import (
     saved,
     warned,
 )
+from tests.app.readers.workbooks import as_ods, as_xlsb
 
 FRAME = pd.read_csv(io.StringIO(CLEAN))
 ROWS = [list(FRAME.columns), *FRAME.values.tolist()]
@@ -48,7 +51,11 @@ FILES = {
     "excel with a title and notes": as_workbook(
         Notes=[["Read me"], ["Made on Monday"]], Data=[["Title"], [], *([None, *r] for r in ROWS)]
     ),
+    "xls": (Path(__file__).parent / "clean.xls").read_bytes(),  # ROWS, as xlwt writes them
+    "xlsb": as_xlsb(ROWS),
+    "ods": as_ods(ROWS),
     "parquet": saved(FRAME.to_parquet),
+    "json as lists": json.dumps(ROWS),
     "parquet with an index": saved(FRAME.set_axis([5, 2, 9]).to_parquet),
     "parquet indexed by group": saved(FRAME.set_index("group").to_parquet),
     "parquet categories and float32": saved(
