@@ -44,12 +44,13 @@ def cut(groups: Groups, n_local: Ints | None = None) -> list[Part]:
     load = np.append(0, np.cumsum(np.maximum(np.diff(load), 1 / most)))
     ends = np.unique(np.searchsorted(load, np.linspace(0, load[-1], int(np.ceil(load[-1])) + 1)))
     return [
-        Part(_run(groups, a, b), None if n_local is None else n_local[a:b])
+        Part(run_of(groups, a, b), None if n_local is None else n_local[a:b])
         for a, b in pairwise(ends.tolist())
     ]
 
 
-def _run(groups: Groups, start: int, stop: int) -> Groups:
+def run_of(groups: Groups, start: int, stop: int) -> Groups:
+    """The groups from `start` to `stop`, sharing the points' memory."""
     rows = slice(groups.offsets[start], groups.offsets[stop])
     common: dict[str, Any] = {
         "ids": groups.ids[start:stop],

@@ -13,6 +13,7 @@ from mct_app.database.connection import Database, persist
 from mct_app.database.packing import pack, unpack
 from mct_engine import PointGroups, TokenGroups
 from mct_engine.groups import Groups
+from mct_engine.parts import run_of
 
 PART_BYTES = 16 * 2**20
 _BYTES_A_GROUP = 64
@@ -42,18 +43,11 @@ def packed_parts(groups: Groups, starts: list[int]) -> bundles.Values:
 
 
 def _cut(groups: Groups, start: int, stop: int) -> Groups:
-    """The groups from `start` to `stop`, sharing the points' memory."""
-    rows = slice(groups.offsets[start], groups.offsets[stop])
-    shared: dict[str, Any] = {
-        "ids": groups.ids[start:stop],
-        "offsets": groups.offsets[start : stop + 1] - rows.start,
-        "context": {name: column[start:stop] for name, column in groups.context.items()},
-    }
+    groups = run_of(groups, start, stop)
     if isinstance(groups, PointGroups):
-        weights = None if groups.weights is None else groups.weights[rows]
-        return replace(groups, points=groups.points[rows], weights=weights, **shared)
+        return groups
     # Each part names only the tokens that it uses.
-    counts = groups.counts[rows]
+    counts = groups.counts
     used, columns = np.unique(counts.indices, return_inverse=True)
     counts = sparse.csr_array(
         (counts.data, columns.astype(counts.indices.dtype), counts.indptr),
@@ -61,7 +55,7 @@ def _cut(groups: Groups, start: int, stop: int) -> Groups:
     )
     assert groups.vocabulary is not None, "the readers name every token"
     vocabulary = [groups.vocabulary[token] for token in used.tolist()]
-    return replace(groups, counts=counts, vocabulary=vocabulary, **shared)
+    return replace(groups, counts=counts, vocabulary=vocabulary)
 
 
 def _pack(groups: Groups) -> list[bytes | memoryview]:
