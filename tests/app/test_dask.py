@@ -1,11 +1,10 @@
 """Fits through the service on a real Dask scheduler, whose workers read their own parts."""
 
-import subprocess
-import sys
 from contextlib import ExitStack
 
 import pytest
 
+from tests.support.dask_cluster import dask_cluster
 from tests.support.data import (
     ENDLESS,
     answer,
@@ -30,14 +29,6 @@ def test_a_fit_waits_for_dask_and_then_finds_what_one_process_finds(place, serve
     env = {"MCT_DASK_SCHEDULER": address, "MCT_DATABASE_URL": place.get("database_url", "")}
     with ExitStack() as stack:
 
-        def dask(*args):
-            command = [sys.executable, "-m", "dask", *args, "--host", "127.0.0.1", "--no-dashboard"]
-            process = subprocess.Popen(
-                [*command, "--dashboard-address", "127.0.0.1:0"], cwd=tmp_path
-            )
-            stack.enter_context(process)
-            stack.callback(process.kill)
-
         def waits_for(fit, what):
             def says_so():
                 progress = current(api, fit)["progress"]
@@ -50,13 +41,12 @@ def test_a_fit_waits_for_dask_and_then_finds_what_one_process_finds(place, serve
         dataset = upload(api)
         first = start_fit(api, dataset, **ENDLESS)
         waits_for(first, "scheduler")
-        dask("scheduler", "--port", str(port))
+        cluster = stack.enter_context(dask_cluster(tmp_path, port))
         waits_for(first, "worker")
         assert answer(api.post(f"/fits/{first['id']}/cancel"))["status"] == "cancelled"
 
         second = start_fit(api, dataset)
-        for _ in range(2):
-            dask("worker", address, "--nthreads", "1", "--no-nanny")
+        cluster.scale(2)
         assert ended(api, second)["error"] is None
         for body in (points_csv(60, gap=1), tokens_csv(60)):
             for preset in ("default", "paper"):

@@ -6,16 +6,16 @@ import sys
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from distributed import Client
-
 from tests.support.server import free_port, wait_until
 
 _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 class Cluster:
-    def __init__(self, folder, stack):
-        self._folder, self._stack, port = Path(folder), stack, free_port()
+    def __init__(self, folder, port, stack):
+        from distributed import Client  # Here, so that a test can skip without the extra.
+
+        self._folder, self._stack = Path(folder), stack
         self.address, self.workers = f"tcp://127.0.0.1:{port}", []
         self.scheduler = self._start("scheduler", "--port", str(port))
         self.client = stack.enter_context(Client(self.address, timeout=60, set_as_default=False))
@@ -41,7 +41,7 @@ class Cluster:
 
 
 @contextmanager
-def dask_cluster(folder):
+def dask_cluster(folder, port=None):
     """A scheduler without workers, and a client that is not Dask's default one."""
     with ExitStack() as stack:
-        yield Cluster(folder, stack)
+        yield Cluster(folder, port or free_port(), stack)
