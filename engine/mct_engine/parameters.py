@@ -132,17 +132,26 @@ def _preset(chosen: Mapping[str, Any], shape: Shape) -> dict[str, Any]:
         return params | sizes | {"lambda_local": 1.0 if several or coupled else 0.0}
     if family == "gaussian":
         params["covariance"] = "full" if shape.width <= MAX_FULL_FEATURES else "diagonal"
-    # With many features, several components fit the accidents of a cluster's own members.
-    wide = shape.width > MAX_FULL_FEATURES
-    per_component = shape.n_groups * _moments(params | dict(chosen), shape)
-    affordable = max(_LOCAL_VALUES, shape.n_rows * shape.width // 2) // per_component
-    # Large groups get finer parts, which keep a rare subpopulation apart from the rest.
-    wanted = 4 if coupled or wide else int(np.clip(shape.n_rows / shape.n_groups / 50, 16, 48))
-    return params | {
-        "n_local": int(np.clip(affordable, 2, wanted)),
-        "n_global": 1 if wide else 4 if family == "gaussian" else 8,
-        "lambda_local": 1.0 if coupled else 0.0,
-    }
+    n_local, n_global = _point_sizes(params | dict(chosen), shape)
+    return params | {"n_local": n_local, "n_global": n_global, "lambda_local": float(coupled)}
+
+
+def _point_sizes(params: Mapping[str, Any], shape: Shape) -> tuple[int, int]:
+    """The default's K, and its largest L."""
+    # Large groups get finer parts, which keep a rare subpopulation apart from the rest. Where
+    # groups are few, finer parts cost little, and the accidents of k-means would weigh more.
+    size = shape.n_rows / shape.n_groups
+    n_local = int(np.clip(max(size / 50, min(size / 10, 2000 / shape.n_groups)), 16, 48))
+    # With few groups or many features, components fit the quirks of a cluster's own members.
+    n_clusters = 2 if params["n_clusters"] == "auto" else params["n_clusters"]
+    n_global = 8 if params["family"] == "poisson" else 4 if shape.n_groups >= 16 * n_clusters else 3
+    if shape.width > MAX_FULL_FEATURES:
+        n_local, n_global = 4, 1
+    if params["zeta"] > 0:
+        n_local = 4
+    values = max(_LOCAL_VALUES, shape.n_rows * shape.width // 2)
+    affordable = values // (shape.n_groups * _moments(params, shape))
+    return int(np.clip(affordable, 2, n_local)), n_global
 
 
 def _moments(params: Mapping[str, Any], shape: Shape) -> int:
