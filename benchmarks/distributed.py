@@ -61,17 +61,29 @@ class Run:
     imports: int  # The coordinator's peak memory before the fit,
     peak: int  # and after it.
     cpu: float  # The coordinator's seconds.
+    machine_cpu: float  # Those of every process, which show whether the machine was quiet.
     cluster_cpu: tuple = ()  # The scheduler's, then each worker's.
 
     @property
     def seconds(self):
         return self.stages.total()
 
+    @property
+    def critical_cpu(self):
+        """The CPU seconds of the coordinator, the scheduler and the busiest worker."""
+        return self.cpu + self.cluster_cpu[0] + max(self.cluster_cpu[1:])
+
+
+def busy_seconds():
+    times = psutil.cpu_times()
+    return times.user + times.nice + times.system
+
 
 def coordinate(address, folder):
     imports, stages = peak_bytes(), Counter()
     with Client(address, set_as_default=False) as client:
         last, cpu = ["reading", time.perf_counter()], time.process_time()
+        busy = busy_seconds()
 
         def clock(progress):
             # A short search is over before its stage is relayed, so it counts as "local".
@@ -80,8 +92,8 @@ def coordinate(address, folder):
 
         model = MCT(N_CLUSTERS, dask_client=client)
         model.fit(ShardedGroups.from_parquet(folder), progress=clock)
-        cpu = time.process_time() - cpu
-    return Run(model.labels_, stages, len(model.objective_trace_), imports, peak_bytes(), cpu)
+        cpu, busy = time.process_time() - cpu, busy_seconds() - busy
+    return Run(model.labels_, stages, len(model.objective_trace_), imports, peak_bytes(), cpu, busy)
 
 
 def fresh_run(cluster, folder):
@@ -143,7 +155,8 @@ def quickest_of(runs, truth):
         f"adjusted Rand index {adjusted_rand_score(truth, best.labels):.3f}\n"
         f"  seconds: {', '.join(f'{name} {value:.2f}' for name, value in best.stages.items())}\n"
         f"  CPU seconds: workers {' + '.join(f'{one:.2f}' for one in workers)}, "
-        f"scheduler {scheduler:.2f}, coordinator {best.cpu:.2f}"
+        f"scheduler {scheduler:.2f}, coordinator {best.cpu:.2f}, "
+        f"other programs {max(0, best.machine_cpu - best.cpu - sum(best.cluster_cpu)):.2f}"
     )
     return best
 
@@ -176,6 +189,7 @@ def main():
     once = one.seconds - stages["refining"] - stages["assigning"]
     print(
         f"Speed-up: {one.seconds / two.seconds:.2f} (target: at least 1.5); "
+        f"by CPU time {one.critical_cpu / two.critical_cpu:.2f}; "
         f"same clusters: {np.array_equal(one.labels, two.labels)}\n"
         f"Coordinator: peak {peak / 1e6:.0f} MB, {peak / DATA_BYTES:.3f} of the data's "
         f"{DATA_BYTES / 1e6:.0f} MB (target: under 0.25); "
