@@ -163,7 +163,7 @@ def quickest_of(runs, truth):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=4)
+    parser.add_argument("--repeats", type=int, default=6)
     repeats = parser.parse_args().repeats
     with (
         tempfile.TemporaryDirectory() as folder,

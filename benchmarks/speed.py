@@ -68,7 +68,7 @@ def paper() -> None:
     """One iteration from the same start: a sweep of all groups, and the clusters' update."""
     start = same_start(real_sets()["scenes8"].groups, n_clusters=8, **LABELME)
     objective, plain = start.objective, start.paper
-    # The plain side stops where POT does by default, short of the engine's precision.
+    # The engine's tolerance, and POT's own limit of rounds, which only helps the plain side.
     plain.tol, plain.max_iter = 1e-8, 1000
 
     def fast(pool: ThreadWorkers) -> float:

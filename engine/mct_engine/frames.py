@@ -146,8 +146,12 @@ def _from_rows(
         raise InvalidInput("The frame has neither numeric features nor a `token` column.")
     order = np.argsort(owners, kind="stable") if (np.diff(owners) < 0).any() else slice(None)
     points = np.empty((len(owners), len(chosen)))
-    for f, name in enumerate(chosen):
-        points[:, f] = _numeric(frame, name)[order]
+    # A few columns at a time, in runs of rows that stay in the cache while they are interleaved.
+    for first in range(0, len(chosen), 16):
+        columns = [_numeric(frame, name)[order] for name in chosen[first : first + 16]]
+        for start in range(0, len(points), 4096):
+            for f, column in enumerate(columns, first):
+                points[start : start + 4096, f] = column[start : start + 4096]
     weights = _numeric(frame, "weight")[order] if "weight" in names else None
     return PointGroups(
         ids, offsets_of(np.bincount(owners)), points, list(map(str, chosen)), weights
