@@ -17,7 +17,8 @@ from mct_engine.groups import Groups, PointGroups, TokenGroups
 
 
 def is_frame(data: Any) -> bool:
-    return hasattr(data, "columns") and hasattr(data, "dtypes")
+    # Asked of the class, since a lazy frame would do work to answer.
+    return hasattr(type(data), "columns") and hasattr(type(data), "dtypes")
 
 
 def _missing(value: Any) -> bool:

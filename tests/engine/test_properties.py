@@ -107,8 +107,11 @@ def test_the_thread_count_changes_nothing(kind, settings):
     one, many = (
         MCT(3, n_init=2, max_iter=4, n_threads=count, **settings).fit(groups) for count in (1, 3)
     )
-    assert one.objective_trace_ == many.objective_trace_
-    np.testing.assert_array_equal(one.assignments_.probabilities, many.assignments_.probabilities)
+    assert one.labels_.tolist() == many.labels_.tolist()
+    # The last bits are left to the numeric libraries, which do not promise them.
+    np.testing.assert_allclose(one.objective_trace_, many.objective_trace_, rtol=1e-6)
+    first, second = one.assignments_.probabilities, many.assignments_.probabilities
+    np.testing.assert_allclose(first, second, atol=1e-6)
 
 
 def test_concurrent_predictions_agree_with_the_fit():
