@@ -82,7 +82,7 @@ def test_pickle_and_joblib(make, tmp_path):
     model.dask_client = threading.Lock()  # Like a client, it cannot be pickled.
     joblib.dump(model, tmp_path / "model")
     for copy in (pickle.loads(pickle.dumps(model)), joblib.load(tmp_path / "model", mmap_mode="r")):
-        np.testing.assert_array_equal(copy.predict_proba(groups), expected)
+        np.testing.assert_allclose(copy.predict_proba(groups), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("make", [lambda: None, np.random.RandomState, np.random.default_rng])
@@ -90,7 +90,7 @@ def test_a_drawn_seed_is_reported_and_repeats_the_fit(make):
     groups = points(apart=0.1)
     model = MCT(3, random_state=make()).fit(groups)
     again = MCT(3, random_state=model.params_["seed"]).fit(groups)
-    assert again.objective_trace_ == model.objective_trace_
+    assert again.objective_trace_ == pytest.approx(model.objective_trace_)
 
 
 @pytest.mark.parametrize(

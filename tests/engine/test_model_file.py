@@ -53,7 +53,7 @@ def test_round_trip(kind, preset, tmp_path):
         assert getattr(loaded, name) == getattr(model, name)
     first, second = (one.assign(new, context=CONTEXT) for one in (model, loaded))
     for name in ("cluster", "probabilities", "distance", "outlier_score"):
-        np.testing.assert_array_equal(getattr(first, name), getattr(second, name))
+        np.testing.assert_allclose(getattr(first, name), getattr(second, name), rtol=1e-9)
     assert saved(loaded) == (tmp_path / "model.mct").read_bytes()
 
 

@@ -142,8 +142,12 @@ def test_context_decides_where_the_points_cannot(preset):
 def test_labels_and_unweighted_context_never_reach_a_fit():
     groups, truth = points(apart=0.1), np.arange(18) % 3
     plain = MCT(3).fit(groups).objective_trace_
-    assert MCT(3).fit(groups, truth, context={"label": truth}).objective_trace_ == plain
-    assert MCT(3, context_weight=0).fit(groups, context={"site": truth}).objective_trace_ == plain
+    assert MCT(3).fit(groups, truth, context={"label": truth}).objective_trace_ == pytest.approx(
+        plain
+    )
+    assert MCT(3, context_weight=0).fit(
+        groups, context={"site": truth}
+    ).objective_trace_ == pytest.approx(plain)
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,7 @@ def point_encoder(
         warnings[10:] = [f"{len(warnings) - 10} more features are constant or have far values."]
     centre = low + mean * (high - low)
     form = params["covariance"]
-    ridge = _ridge(params, len(features))
+    ridge = _ridge(params, len(features), tails.n_rows / tails.n_groups)
     settings = (form, ridge, _shrinkage(form, sums))
     arrays = (*fences, centre, scale, no_warp(len(features)))
     return PointEncoder(features, named, *settings, *arrays), warnings
@@ -135,14 +135,15 @@ def _shrinkage(covariance: str | None, sums: Floats) -> float:
     return 2.0 * d * max(1.0, round(spikiness, 1))
 
 
-def _ridge(params: dict[str, Any], n_features: int) -> float:
+def _ridge(params: dict[str, Any], n_features: int, group_size: float) -> float:
     """What is added to each count, or to each point's variance in standardised units."""
     if params["family"] == "poisson":
         return 0.01
     if params["preset"] == "paper":
         return float(np.clip(0.003 * n_features, 0.005, 0.1))
     # Points lie further apart in more dimensions, so more blur is needed to join them up.
-    return float(np.clip(0.0125 * n_features, 0.025, 0.3))
+    # Large groups fill the space by themselves, and blur would only hide their finer differences.
+    return max(0.025, min(0.0125 * n_features, 0.3) * min(1.0, 500 / group_size))
 
 
 @kernel
