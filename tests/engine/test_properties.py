@@ -9,6 +9,7 @@ from scipy import sparse
 
 from benchmarks.generated import mixture_groups, topic_groups
 from mct_engine import MCT, TokenGroups, fitting
+from mct_engine.datasets import digits
 from mct_engine.inputs import as_groups
 from tests.engine.cases import KINDS, PRESETS, partition, points, tokens
 
@@ -135,3 +136,13 @@ def test_identical_groups_get_identical_answers():
     groups = tokens(apart=0.2)
     found = MCT(3).fit(groups + groups).assignments_
     np.testing.assert_allclose(found.probabilities[:18], found.probabilities[18:], atol=1e-12)
+
+
+def test_ties_on_a_grid_are_settled_the_same_in_any_order_and_units():
+    groups = digits()[0].take(np.arange(600))
+    others, order = shuffled(groups, np.random.default_rng(0))
+    first = MCT(10).fit(groups)
+    for moved in (others.points, others.points + 1.7e9, others.points * 1e-9):
+        second = MCT(10).fit(replace(others, points=moved))
+        assert second.labels_.tolist() == first.labels_[order].tolist()
+        assert second.objective_trace_ == pytest.approx(first.objective_trace_, rel=1e-10)

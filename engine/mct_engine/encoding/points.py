@@ -89,8 +89,9 @@ def point_encoder(
     low, high = tails.bulk()
     mean = sums[1] / sums[0]
     spread = np.sqrt(np.maximum(sums[2] / sums[0] - mean**2, 0.0))
-    # Rounding removes the trace that the rows' order leaves in the sums.
-    mean, spread = np.round(mean, 6), np.maximum(np.round(spread, 6), 1e-6)
+    # Rounding removes the trace that the rows' order leaves in the sums. A binary fraction also
+    # keeps the centre exact beside a large offset.
+    mean, spread = np.round(mean * 2**16) / 2**16, np.maximum(np.round(spread, 6), 1e-6)
     constant = high == low
     scale = spread * (high - low)
     if params["preset"] == "paper" and not (flat := tails.flat()).all():

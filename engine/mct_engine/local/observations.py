@@ -25,13 +25,13 @@ class LocalPlan:
 class Observations(ABC):
     """Packed observations, split by k-means into the parts from which local mixtures start."""
 
-    sizes: Floats  # (J,): how many observations each group stands for.
-
     def __init__(self, positions: Floats, weights: Floats, offsets: Ints, limits: Ints) -> None:
         self.offsets, self.owners = offsets, owners_of(offsets)
-        self.weights = weights / segment_sums(weights, offsets)[self.owners]
-        self.parts, counts, self.keys = partition(positions, self.weights, offsets, limits)
-        self.local_offsets = offsets_of(counts)
+        found = partition(positions, weights, offsets, limits)
+        self.order, self.parts, self.keys = found.order, found.parts, found.keys
+        self.sizes = found.totals  # How many observations each group stands for.
+        self.weights = weights / self.sizes[self.owners]
+        self.local_offsets = offsets_of(found.counts)
 
     @abstractmethod
     def first_plan(self) -> LocalPlan:

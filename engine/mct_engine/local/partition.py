@@ -1,8 +1,10 @@
 """k-means inside every group. The result depends on a group's rows, but not on their order."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from mct_engine.arrays import Floats, Ints, scatter
+from mct_engine.arrays import TINY, Floats, Ints, scatter, segment_sums, sizes_of
 from mct_engine.compiled import kernel
 
 _ROUNDS = 4
@@ -11,23 +13,32 @@ _DRAWS = scatter(np.arange(1536)).reshape(-1, 6)
 _FEW_PARTS = 8  # So few could miss a mode, so each centre is the best of several draws.
 
 
-def partition(
-    positions: Floats, weights: Floats, offsets: Ints, limits: Ints
-) -> tuple[Ints, Ints, Floats]:
-    """Each row's part, each group's number of parts, and each group's key.
+@dataclass(frozen=True)
+class Partition:
+    order: (
+        Ints  # The rows of each group, sorted by their content. Sums in this order repeat exactly.
+    )
+    totals: Floats  # (J,): each group's weight.
+    parts: Ints  # Each row's part.
+    counts: Ints  # (J,): each group's number of parts.
+    keys: Floats  # (J,): a number that depends on the group's content alone. It orders the groups.
 
-    A key is a number that depends on the group's content alone. It orders the groups.
-    """
+
+def partition(positions: Floats, weights: Floats, offsets: Ints, limits: Ints) -> Partition:
     axis = (scatter(np.arange(positions.shape[1])) + 0.5) / positions.shape[1] ** 0.5
     positions = np.array(positions, np.float32, order="C")
     keys = _row_keys(positions, axis)
-    order = np.arange(len(keys))
+    order, sizes = np.arange(len(keys)), sizes_of(offsets)
+    ranks = keys + 1e-9 * np.log(weights + TINY)
     # NumPy's vectorised sort is ten times faster than Numba's, so sort equal sizes together.
-    sizes = offsets[1:] - offsets[:-1]
     for size in np.unique(sizes[limits > 1]):
         rows = offsets[:-1][sizes == size, None] + np.arange(size)
-        order[rows] = rows[:, :1] + np.argsort(keys[rows] + 1e-6 * weights[rows], axis=1)
-    return _partition(positions, weights, offsets, limits, order, keys, _DRAWS)
+        order[rows] = rows[:, :1] + np.argsort(ranks[rows], axis=1)
+    totals = segment_sums(weights[order], offsets)
+    shares = weights / np.repeat(totals, sizes)
+    return Partition(
+        order, totals, *_partition(positions, shares, offsets, limits, order, keys, _DRAWS)
+    )
 
 
 @kernel

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mct_engine.arrays import Floats, Ints, segment_sums, sizes_of
+from mct_engine.arrays import Floats, Ints, sizes_of
 from mct_engine.compiled import kernel
 from mct_engine.families import PointFamily
 from mct_engine.local.mixtures import Embedding, LocalMixtures
@@ -21,13 +21,13 @@ class PointObservations(Observations):
         super().__init__(family.positions(points), weights, offsets, limits)
         self.family, self.points = family, points
         # Weights above 1 are read as repeats; smaller ones only say how rows compare.
-        self.sizes = np.maximum(segment_sums(weights, offsets), sizes_of(offsets))
+        self.sizes = np.maximum(self.sizes, sizes_of(offsets))
 
-    def _chunks(self) -> Iterator[tuple[slice, Floats]]:
+    def _chunks(self) -> Iterator[tuple[Ints, Floats]]:
         step = max(1, _CHUNK_VALUES // self.family.width)
         for start in range(0, len(self.points), step):
-            rows = slice(start, start + step)
-            yield rows, self.family.statistics(self.points[rows].astype(float))
+            rows = self.order[start : start + step]
+            yield rows, self.family.statistics(self.points.take(rows, axis=0).astype(float))
 
     def _add_up(self, first: Ints, shares: Floats) -> Floats:
         totals = np.zeros((self.local_offsets[-1], self.family.width))
@@ -38,7 +38,8 @@ class PointObservations(Observations):
     def first_plan(self) -> LocalPlan:
         components = self.local_offsets[self.owners] + self.parts
         totals = self._add_up(components, self.weights.reshape(-1, 1))
-        return LocalPlan(np.bincount(components, self.weights), totals, np.zeros(len(self.keys)))
+        mass = np.bincount(components[self.order], self.weights[self.order])
+        return LocalPlan(mass, totals, np.zeros(len(self.keys)))
 
     def totals(self, shares: Floats) -> Floats:
         return self._add_up(self.local_offsets[self.owners], shares)
@@ -48,9 +49,7 @@ class PointObservations(Observations):
         natural, constants = mixtures.natural.rows.values, mixtures.natural.constants
         scores = np.full((len(self.points), self.widest), -np.inf)
         for rows, statistics in self._chunks():
-            _score(
-                statistics, self.owners[rows], self.local_offsets, natural, constants, scores[rows]
-            )
+            _score(statistics, rows, self.owners, self.local_offsets, natural, constants, scores)
         return scores
 
     def mixtures(
@@ -98,14 +97,16 @@ def _accumulate(statistics: Floats, first: Ints, shares: Floats, totals: Floats)
 @kernel
 def _score(
     statistics: Floats,
+    rows: Ints,
     owners: Ints,
     local_offsets: Ints,
     natural: Floats,
     log_partition: Floats,
     scores: Floats,
 ) -> None:
-    for i in range(len(statistics)):
-        first, row = local_offsets[owners[i]], statistics[i]
+    for at in range(len(rows)):
+        i = rows[at]
+        first, row = local_offsets[owners[i]], statistics[at]
         for k in range(local_offsets[owners[i] + 1] - first):
             parameters, total = natural[first + k], 0.0
             for p in range(len(row)):

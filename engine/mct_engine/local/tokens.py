@@ -52,7 +52,6 @@ class TokenObservations(Observations):
             self.pointers, self.counts = np.arange(len(tokens) + 1), np.ones(len(tokens))
             weights, positions = counts.data, scatter(tokens)[:, None]
         super().__init__(positions, weights, offsets, limits)
-        self.sizes = segment_sums(weights, offsets)
         entries, self.local_pointers = row_ranges(support, owners_of(self.local_offsets))
         self.columns = self.support_tokens[entries].astype(np.int32)
         self.corpus = family.frequencies[self.columns]

@@ -72,7 +72,7 @@ class Sample:
         if n_global > 1:
             offsets = offsets_of(np.bincount(owners[used], minlength=n_clusters))
             weights, limits = self.block.mixtures.weights[used], np.full(n_clusters, n_global)
-            parts = partition(self.positions[used], weights, offsets, limits)[0]
+            parts = partition(self.positions[used], weights, offsets, limits).parts
         dtype = self.block.embedding(self.objective).rows.values.dtype
         shares = np.zeros((n_clusters, n_global, len(owners)), dtype)
         shares[owners[used], parts, used] = 1
