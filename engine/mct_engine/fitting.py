@@ -65,7 +65,8 @@ def _fit(
     reporter.begin("local", 0.3, "Fitting a mixture to each group")
     n_local = int(np.max(params["n_local"]))
     blocks = workers.map(local_state, parts, encoder, objective, n_local)
-    if not np.ndim(params["n_local"]):
+    k_for_each_group = np.ndim(params["n_local"]) > 0
+    if not k_for_each_group:
         parts = None  # Frees the raw rows, where this fit loaded them.
     counted = np.concatenate(workers.gather(census, blocks))
     objective = replace(objective, median_size=float(np.median(counted[:, 0])))
@@ -75,9 +76,7 @@ def _fit(
     end = _descend(workers, blocks, objective, start, counted[:, 0], params, reporter)
 
     reporter.begin("assigning", 1.0, "Assigning the groups")
-    if np.ndim(
-        params["n_local"]
-    ):  # New groups get the largest K, so fitted ones are scored so too.
+    if k_for_each_group:  # New groups get the largest K, so fitted ones are scored so too.
         blocks = workers.map(local_state, workers.map(_plain, parts), encoder, objective, n_local)
     clusters, scores = _assign(workers, blocks, objective, end.clusters)
     wanted = len(end.clusters) if params["n_clusters"] == "auto" else params["n_clusters"]

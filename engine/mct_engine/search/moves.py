@@ -91,9 +91,10 @@ def rearrange(search: Search, best: Candidate, rounds: int) -> Candidate:
         starts = [_rearranged(best.clusters, splits, moves) for moves in proposals]
         winner = min([best, *search.threads.gather(attempt, starts)], key=lambda one: one.rank)
         search.advance(0.7 + 0.3 * (round_ + 1) / rounds)
-        failures = failures + 1 if winner is best else 0
-        if winner is not best:
-            best, tried = winner, set()
+        if winner is best:
+            failures += 1
+        else:
+            best, tried, failures = winner, set(), 0
         if failures == 2:
             break
     return best

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from mct_engine.arrays import Floats, sizes_of
+from mct_engine.arrays import Floats
 from mct_engine.families import Family, PointFamily
 from mct_engine.local.rows import SparseRows
 from mct_engine.local.tokens import token_signs
@@ -109,7 +109,7 @@ def _token_views(block: Block, n_clusters: int, random: Generator) -> list[View]
     """Latent semantic analysis of tf-idf, at several ranks."""
     rows = block.mixtures.moments.rows
     assert isinstance(rows, SparseRows)
-    shape = (len(sizes_of(rows.pointers)), len(rows.base))
+    shape = (len(rows.base_weights), len(rows.base))
     local = sparse.csr_array((np.maximum(rows.values, 0), rows.columns, rows.pointers), shape=shape)
     table = (_averager(block) @ local).tocsr()
     table.data = np.log1p(table.data * np.repeat(block.sizes, np.diff(table.indptr)))
