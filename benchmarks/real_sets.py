@@ -1,4 +1,4 @@
-"""The twelve labelled data sets and the peer methods, which live beside the checkout."""
+"""The labelled data sets and the peer methods, which live beside the checkout."""
 
 import importlib.util
 import sys
@@ -38,10 +38,19 @@ class RealSet:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        return pd.read_csv(self.file, dtype={"group": str, "token": str}, keep_default_na=False)
+        blanks = [""] if self.has_records else []
+        text = {"group": str, "token": str}
+        return pd.read_csv(self.file, dtype=text, keep_default_na=False, na_values=blanks)
+
+    @property
+    def has_records(self) -> bool:
+        """Whether it is an ordinary table, with categories, dates and blanks."""
+        return self.file.name.startswith("records")
 
     @cached_property
     def groups(self) -> Groups:
+        if self.has_records:
+            return as_groups(self.table.select_dtypes("number").join(self.table["group"]).dropna())
         return as_groups(self.table)
 
     @cached_property
@@ -60,10 +69,7 @@ class RealSet:
 
     def peers(self) -> dict[str, Callable[[int], np.ndarray]]:
         """Each takes a seed, and gives clusters."""
-        table = self.table.copy()
-        owners = pd.factorize(table.pop("group"))[0]
-        make = _peers().token_peers if "token" in table else _peers().point_peers
-        return make(table, owners, self.fields["n_clusters"])
+        return _peers().prepared(self.folder)[1]
 
 
 @cache

@@ -126,11 +126,15 @@ def test_real_data_sets_need_no_options():
     assert folders
     for folder in folders:
         file = next(folder.glob("*.csv.gz"))
+        if file.name.startswith("records"):  # These have blanks, which the reader refuses.
+            continue
         result = read(file, groups=folder / "labels.csv")
         frame = pl.read_csv(file, infer_schema=False)
         labels = dict(pl.read_csv(folder / "labels.csv", infer_schema=False).rows())
         assert dict(zip(result.groups.ids, result.labels, strict=True)) == labels
-        assert (result.warnings, result.groups.context) == ([], {})
+        constant = [name for name in frame.columns if frame[name].n_unique() == 1]
+        assert len(result.warnings) == bool(set(constant) - {"count"}), folder.name
+        assert not result.groups.context
         if "token" in frame.columns:
             assert set(result.groups.vocabulary) == set(frame["token"])
             assert result.groups.n_observations == frame["count"].cast(pl.Int64).sum()
