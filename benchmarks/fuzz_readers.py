@@ -14,7 +14,7 @@ import traceback
 import warnings
 from collections import Counter
 
-from tests.app.readers.fuzzing import run_case
+from tests.engine.read.fuzzing import run_case
 
 
 def main():

@@ -17,10 +17,10 @@ from mct_app.datasets import service as dataset_service
 from mct_app.errors import Refusal
 from mct_app.fits import service as fit_service
 from mct_app.fits.schemas import FitRequest
-from mct_app.readers import ReadError, ReadLimits, ReadOptions, read_groups
 from mct_app.settings import Settings
 from mct_engine import PointGroups, datasets
 from mct_engine.groups import Groups
+from mct_engine.read import ReadError, ReadLimits, ReadOptions, read_groups
 
 log = logging.getLogger(__name__)
 

@@ -82,7 +82,7 @@ def _address_errors(settings: Settings) -> Iterator[None]:
 def _prepare(settings: Settings, database: Database) -> uvicorn.Config:
     """Load the engine and the readers, while the workers' children do the same."""
     from mct_app.main import create_app
-    from mct_app.readers import ReadLimits, ReadOptions, read_groups
+    from mct_engine.read import ReadLimits, ReadOptions, read_groups
     from mct_engine.runtime import warm_up
 
     warm_up()

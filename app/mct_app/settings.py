@@ -10,7 +10,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from mct_app.errors import missing_extra
 from mct_app.machine import usable_memory
-from mct_app.readers import ReadLimits
+from mct_engine.read import ReadLimits
 
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 

@@ -1,25 +1,45 @@
-"""Cluster groups of observations by optimal transport between their mixtures."""
+"""Cluster groups of observations by optimal transport between their mixtures.
 
-from mct_engine.errors import InvalidInput
-from mct_engine.estimator import MCT
-from mct_engine.groups import PointGroups, ShardedGroups, TokenGroups
-from mct_engine.mixtures.barycenter import barycenter
-from mct_engine.mixtures.distance import composite_distance
-from mct_engine.mixtures.fit import fit_mixture
-from mct_engine.mixtures.mixture import Mixture
-from mct_engine.model.fitted import Assignments
-from mct_engine.progress import Progress
+Each name loads on first use, so that a process that wants only the options loads no Numba.
+"""
 
-__all__ = [
-    "MCT",
-    "Assignments",
-    "InvalidInput",
-    "Mixture",
-    "PointGroups",
-    "Progress",
-    "ShardedGroups",
-    "TokenGroups",
-    "barycenter",
-    "composite_distance",
-    "fit_mixture",
-]
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mct_engine.errors import InvalidInput as InvalidInput
+    from mct_engine.estimator import MCT as MCT
+    from mct_engine.groups import PointGroups as PointGroups
+    from mct_engine.groups import ShardedGroups as ShardedGroups
+    from mct_engine.groups import TokenGroups as TokenGroups
+    from mct_engine.mixtures.barycenter import barycenter as barycenter
+    from mct_engine.mixtures.distance import composite_distance as composite_distance
+    from mct_engine.mixtures.fit import fit_mixture as fit_mixture
+    from mct_engine.mixtures.mixture import Mixture as Mixture
+    from mct_engine.model.fitted import Assignments as Assignments
+    from mct_engine.progress import Progress as Progress
+
+_MODULES = {
+    "MCT": "estimator",
+    "Assignments": "model.fitted",
+    "InvalidInput": "errors",
+    "Mixture": "mixtures.mixture",
+    "PointGroups": "groups",
+    "Progress": "progress",
+    "ShardedGroups": "groups",
+    "TokenGroups": "groups",
+    "barycenter": "mixtures.barycenter",
+    "composite_distance": "mixtures.distance",
+    "fit_mixture": "mixtures.fit",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'mct_engine' has no attribute {name!r}")
+    return getattr(import_module(f"mct_engine.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

@@ -7,7 +7,7 @@ import pytest
 
 from mct_app.cli.flags import in_flag_words
 from mct_app.fits.schemas import FitFields
-from mct_app.readers import ReadOptions
+from mct_engine.read import ReadOptions
 
 
 @pytest.mark.parametrize("args", [["--help"], ["fit", "--help"]])

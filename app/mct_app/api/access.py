@@ -10,8 +10,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from mct_app.api.hosts import as_address, host_name, is_loopback
 from mct_app.api.problems import refuse
 from mct_app.errors import Forbidden, Refusal, Unauthorized
-from mct_app.readers.errors import quote
 from mct_app.settings import Settings
+from mct_engine.read.errors import quote
 
 _PUBLIC = {"/", "/docs", "/openapi.json", "/favicon.ico", "/healthz", "/readyz", "/metrics"}
 

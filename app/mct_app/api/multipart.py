@@ -7,7 +7,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
 from mct_app.errors import Invalid
-from mct_app.readers.errors import quote
+from mct_engine.read.errors import quote
 
 _HOW = "Send the file as the part `file` (curl -F file=@data.csv), or as the raw body."
 _MOST_HEADER_BYTES = 2**14

@@ -15,7 +15,7 @@ from mct_app.api.problems import MEDIA_TYPE, Problem, title_of
 from mct_app.api.query import query_parameters
 from mct_app.datasets.schemas import JsonUpload
 from mct_app.fits.schemas import FitRequest, StoredGroups
-from mct_app.readers import ReadOptions
+from mct_engine.read import ReadOptions
 
 Responses = dict[int | str, dict[str, Any]]
 

@@ -16,8 +16,8 @@ from starlette.routing import Match
 
 from mct_app.database.connection import cause_of
 from mct_app.errors import DiskFull, Invalid, Refusal, TooLarge, is_disk_full
-from mct_app.readers import ReadError
-from mct_app.readers.errors import quote
+from mct_engine.read import ReadError
+from mct_engine.read.errors import quote
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from starlette.datastructures import QueryParams
 
 from mct_app.api.problems import invalid
-from mct_app.readers import ReadOptions
+from mct_engine.read import ReadOptions
 
 Options = TypeVar("Options", bound=ReadOptions)
 

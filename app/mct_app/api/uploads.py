@@ -15,8 +15,8 @@ from mct_app.api.scratch import Scratch
 from mct_app.api.state import State, state_of
 from mct_app.datasets.reading import Source
 from mct_app.errors import Invalid, Stalled
-from mct_app.readers import ReadOptions
-from mct_app.readers.errors import over_limit
+from mct_engine.read import ReadOptions
+from mct_engine.read.errors import over_limit
 
 T = TypeVar("T")
 

@@ -18,7 +18,7 @@ from mct_app.cli.service import load_settings
 from mct_app.errors import Refusal
 from mct_app.fits.estimator import DataShape, check_counts, check_fit, make_estimator
 from mct_app.fits.schemas import FitFields
-from mct_app.readers import ReadError, ReadLimits, ReadOptions, ReadResult, read_groups
+from mct_engine.read import ReadError, ReadLimits, ReadOptions, ReadResult, read_groups
 
 if TYPE_CHECKING:
     from mct_engine import MCT

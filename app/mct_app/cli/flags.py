@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 
 from mct_app.cli.messages import UsageError
 from mct_app.fits.schemas import FitFields
-from mct_app.readers import ReadOptions
+from mct_engine.read import ReadOptions
 
 _PANELS: dict[Any, str] = {FitFields: "Fitting", ReadOptions: "Reading the file"}
 _SHORT_NAMES = {"n_clusters": "--clusters"}

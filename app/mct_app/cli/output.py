@@ -12,8 +12,8 @@ from mct_app import results
 from mct_app.cli.messages import CommandError, printable
 
 if TYPE_CHECKING:
-    from mct_app.readers import ReadResult
     from mct_engine import MCT, Assignments
+    from mct_engine.read import ReadResult
 
 ASSIGNMENTS, MODEL, REPORT = "assignments.csv", "model.mct", "report.html"
 REPORTED_OUTLIERS = 10

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from mct_app.fits.estimator import DataShape
-from mct_app.readers.errors import listing
+from mct_engine.read.errors import listing
 
 if TYPE_CHECKING:
-    from mct_app.readers import ReadResult
     from mct_engine import MCT
+    from mct_engine.read import ReadResult
 
 
 def _counted(number: int, noun: str) -> str:

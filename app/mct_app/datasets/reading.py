@@ -13,8 +13,8 @@ from mct_app.database.connection import Database
 from mct_app.database.packing import to_json
 from mct_app.datasets.parts import database_at, packed_parts, part_starts
 from mct_app.fits.estimator import DataShape
-from mct_app.readers import Preview, ReadLimits, ReadOptions, ReadResult
 from mct_engine import PointGroups
+from mct_engine.read import Preview, ReadLimits, ReadOptions, ReadResult
 
 
 @dataclass(frozen=True)

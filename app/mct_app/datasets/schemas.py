@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from mct_app.readers import ReadAs, ReadOptions
+from mct_engine.read import ReadAs, ReadOptions
 
 Kind = Literal["points", "tokens"]
 

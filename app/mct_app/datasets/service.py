@@ -11,7 +11,7 @@ from mct_app.database.resources import Idempotency
 from mct_app.database.tables import datasets, fits, storable_id
 from mct_app.datasets.schemas import Dataset
 from mct_app.errors import Conflict, NotFound
-from mct_app.readers.errors import listing, quote
+from mct_engine.read.errors import listing, quote
 
 
 def show(row: Row[Any]) -> Dataset:

@@ -24,7 +24,7 @@ from mct_app.database.resources import Idempotency
 from mct_app.database.tables import datasets, new_id
 from mct_app.datasets import reading, service
 from mct_app.datasets.schemas import Dataset, DatasetPage, UploadOptions
-from mct_app.readers import Preview
+from mct_engine.read import Preview
 
 router = APIRouter(prefix="/datasets", tags=["Data sets"])
 

@@ -10,8 +10,8 @@ from mct_app.errors import Invalid
 from mct_app.fits.schemas import FitFields
 
 if TYPE_CHECKING:
-    from mct_app.readers import ReadResult
     from mct_engine import MCT
+    from mct_engine.read import ReadResult
 
 
 @dataclass(frozen=True)

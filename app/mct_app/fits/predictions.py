@@ -26,9 +26,9 @@ from mct_app.fits.estimator import check_counts
 from mct_app.fits.result_schemas import Predictions
 from mct_app.fits.schemas import StoredGroups
 from mct_app.fits.stored import ASSIGNMENT_ARRAYS
-from mct_app.readers import ReadResult
 from mct_engine import MCT, Assignments, InvalidInput
 from mct_engine.groups import Groups
+from mct_engine.read import ReadResult
 
 router = APIRouter(tags=["Predictions"])
 

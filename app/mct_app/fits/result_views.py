@@ -17,7 +17,7 @@ from mct_app.datasets.parts import load_part
 from mct_app.errors import Invalid, NotFound
 from mct_app.fits import answers, service
 from mct_app.fits.result_schemas import AssignmentPage, Clusters, GroupView, Overview
-from mct_app.readers.errors import quote
+from mct_engine.read.errors import quote
 
 MOST_ASSIGNMENTS = 100_000
 _JSON = "application/json"

@@ -16,8 +16,8 @@ from mct_app.errors import Conflict, Invalid, NotFound, QueueFull
 from mct_app.fits import queue
 from mct_app.fits.estimator import DataShape, check_fit
 from mct_app.fits.schemas import Fit, FitRequest
-from mct_app.readers.errors import quote
 from mct_app.settings import Settings
+from mct_engine.read.errors import quote
 
 
 def show(row: Row[Any]) -> Fit:

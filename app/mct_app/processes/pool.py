@@ -13,7 +13,7 @@ from mct_app.processes.child import Child, Report
 
 T = TypeVar("T")
 
-_PRELOAD = ("mct_app.datasets.reading", "mct_app.readers.reading")
+_PRELOAD = ("mct_app.datasets.reading", "mct_engine.read.reading")
 _IDLE_BYTES = 512 * 2**20
 
 

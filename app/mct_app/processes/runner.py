@@ -15,7 +15,7 @@ from typing import Any
 
 from mct_app.errors import DiskFull, Refusal, is_disk_full
 from mct_app.processes.child import Message, Report
-from mct_app.readers import ReadError
+from mct_engine.read import ReadError
 
 
 def main() -> None:

@@ -1,0 +1,191 @@
+"""Several files of a zip as one table. A file without a group column is itself a group."""
+
+import posixpath
+import re
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import cached_property
+
+import pyarrow as pa
+
+from mct_engine.read.columns import names
+from mct_engine.read.columns.names import Header
+from mct_engine.read.columns.profiles import Profiles
+from mct_engine.read.errors import ReadError, check_groups, listing, quote
+from mct_engine.read.files.decoding import utf8_blocks
+from mct_engine.read.files.formats import open_file
+from mct_engine.read.files.sources import File
+from mct_engine.read.state import ReadState
+from mct_engine.read.table import Batch, Batches, Table, as_text, is_blank, no_rows
+
+_EXTENSION = re.compile(
+    r"(\.(csv|tsv|tab|txt|dat|data|md|xls[xmb]?|ods|parquet|pq|jsonl?|ndjson))?(\.(gz|bz2|xz))?$",
+    re.IGNORECASE,
+)
+_SAMPLE_ROWS = 5000
+
+
+@contextmanager
+def faults_in(place: str) -> Iterator[None]:
+    """Say in which file a refusal arose."""
+    try:
+        yield
+    except ReadError as error:
+        error.detail = f"{place}: {error.detail}"
+        error.args = (error.detail,)
+        raise
+
+
+def group_names(files: list[File]) -> list[str]:
+    """Each file's path, without its extension and the folders that all share."""
+    paths = [file.source.name or "" for file in files]
+    shared = posixpath.commonprefix([posixpath.dirname(path) + "/" for path in paths])
+    start = shared.rfind("/") + 1 if shared != "/" or all(p[:1] == "/" for p in paths) else 0
+    found: dict[str, str] = {}
+    for path in paths:
+        name = _EXTENSION.sub("", path[start:], count=1).strip() or path
+        if name in found:
+            raise ReadError(
+                f"The files {quote(found[name])} and {quote(path)} would be the same group. "
+                "Rename or remove one."
+            )
+        found[name] = path
+    return list(found)
+
+
+def file_stem(path: str) -> str:
+    return _EXTENSION.sub("", posixpath.basename(path), count=1)
+
+
+def split_off_groups_table(files: list[File]) -> tuple[list[File], File | None]:
+    """A file called groups or labels beside the data is the groups table."""
+    stems = [file_stem(file.source.name or "") for file in files]
+    found = [at for at, stem in enumerate(stems) if stem.lower() in ("groups", "labels")]
+    if len(found) != 1 or len(files) == 1:
+        return files, None
+    return files[: found[0]] + files[found[0] + 1 :], files[found[0]]
+
+
+def open_archive(files: list[File], state: ReadState) -> Table:
+    check_groups(len(files), state.limits)
+    return (
+        DocumentsTable(files, state) if _are_documents(files, state) else JoinedTable(files, state)
+    )
+
+
+def open_member(file: File, state: ReadState) -> Table:
+    with faults_in(f"File {quote(file.source.name)}"):
+        table = open_file(file, state)
+        if not isinstance(table, Table):
+            raise ReadError("JSON groups cannot be joined with other files. Send one JSON file.")
+        return table
+
+
+def _are_documents(files: list[File], state: ReadState) -> bool:
+    if not all((file.source.name or "").lower().endswith((".txt", ".md")) for file in files):
+        return False
+    if state.options.token_column or state.options.columns or state.options.separator:
+        return False
+    try:
+        table = open_member(files[0], ReadState(state.options, state.limits, state.fitted))
+        profiles = Profiles(table)
+        numeric = sum(profiles[at].content == "numbers" for at in range(len(table.names)))
+    except ReadError as error:
+        return error.option != "header_row"
+    known = {"token", "text", names.fold(state.options.text_column or "text")}
+    return 2 * numeric < len(table.names) and not known & set(map(names.fold, table.names))
+
+
+class DocumentsTable(Table):
+    """Plain text files: each is a group, and its words are the tokens."""
+
+    file_column = 0
+
+    def __init__(self, files: list[File], state: ReadState) -> None:
+        self._files = files
+        self._state = state
+        self.names = ["(file)", state.options.text_column or "text"]
+        state.read_as["format"] = "text"
+        state.note("Each file is the raw text of one group, called by the file's name.")
+
+    def batches(self, numeric: Collection[int] = ()) -> Batches:
+        ids = group_names(self._files)
+        for start in range(0, len(ids), 500):
+            texts = []
+            for file in self._files[start : start + 500]:
+                with faults_in(f"File {quote(file.source.name)}"):
+                    texts.append(b"".join(utf8_blocks(file.source, self._state, 2**20)).decode())
+            columns = [pa.array(ids[start : start + 500]), pa.array(texts, pa.string())]
+            yield Batch(columns, range(start + 1, start + len(texts) + 1))
+
+
+class JoinedTable(Table):
+    """Tables with the same columns, in any order, one below the other."""
+
+    def __init__(self, files: list[File], state: ReadState) -> None:
+        self._files = files
+        self._state = state
+        first = open_member(files[0], state)
+        self.names = self._own_names = first.names
+        self.stores_numbers = first.stores_numbers
+        if not has_group_column(first, state):
+            self._ids = group_names(files)
+            self.names, self.file_column = [*first.names, "(file)"], len(first.names)
+            state.recipe["group_by_file"] = True
+            state.note("Each file is one group, called by the file's name.")
+
+    def batches(self, numeric: Collection[int] = ()) -> Batches:
+        for number, file in enumerate(self._files):
+            table = open_member(file, replace(self._state, read_as={}))
+            with faults_in(f"File {quote(file.source.name)}"):
+                order = self._order(table)
+                is_empty = True
+                with closing(table.batches([order[at] for at in numeric])) as batches:
+                    for batch in batches:
+                        columns = [batch.columns[at] for at in order]
+                        is_empty = is_empty and all(is_blank(c).all() for c in columns)
+                        if self.file_column is not None:
+                            columns.append(pa.repeat(self._ids[number], len(batch)))
+                        yield Batch(columns, batch.rows, file.source.name)
+                if is_empty and not self._state.options.drop_invalid_rows:
+                    raise no_rows(table.names)
+            if is_empty:
+                self._state.warn(f"Left out {quote(file.source.name)}, which has no rows.")
+
+    def _order(self, table: Table) -> list[int]:
+        if table.names == self._own_names:
+            return list(range(len(table.names)))
+        header = Header(table.names)
+        order = [at for at in map(header.find, self._own_names) if at is not None]
+        extra = [n for at, n in enumerate(table.names) if at not in order]
+        if len(set(order)) < len(self._own_names):
+            raise ReadError(
+                f"Its columns are {listing(table.names)}, but {quote(self._files[0].source.name)} "
+                f"has {listing(self._own_names)}. Give all files the same, or remove the odd one. "
+                "A table of labels and context must be called groups.csv."
+            )
+        if extra := [name for name in extra if not names.is_unnamed(name)]:
+            self._state.warn(f"Left out the columns {listing(extra)}, which the first file lacks.")
+        return order
+
+    @cached_property
+    def sample(self) -> Batch:
+        """The first file may be too short to judge by, so this draws on several."""
+        parts, size = [], 0
+        with closing(self.batches()) as batches:
+            for batch in batches:
+                parts.append([as_text(column) for column in batch.columns])
+                size += len(batch)
+                if size >= _SAMPLE_ROWS or len(parts) >= 200:
+                    break
+        if not parts:
+            raise no_rows(self.names)
+        return Batch([pa.concat_arrays(c) for c in zip(*parts, strict=True)], range(size))
+
+
+def has_group_column(table: Table, state: ReadState) -> bool:
+    header = Header(table.names)
+    fitted = state.fitted.columns.get("group") if state.fitted else None
+    wanted = [name for name in ("group", fitted) if name]
+    return bool(state.options.group_column) or any(header.find(n) is not None for n in wanted)

@@ -1,0 +1,1 @@
+"""A `Table` with its roles, packed into groups."""

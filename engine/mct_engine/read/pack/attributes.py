@@ -1,0 +1,129 @@
+"""Labels and context: one value a group, from the main table, the groups table or JSON."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from mct_engine.read.columns import numerals
+from mct_engine.read.columns.profiles import Profile
+from mct_engine.read.errors import ReadError, quote
+from mct_engine.read.pack.codebook import BLANK, Codebook, Codes
+from mct_engine.read.state import ReadState
+from mct_engine.read.table import Batch, Table
+
+Values = list[str | None]
+_MOST_LEVELS = 25
+_FLOAT = re.compile(r"\d+(e\d+)?|inf|infinity", re.IGNORECASE)
+
+
+@dataclass
+class Attributes:
+    """Labels and context as text, in the order of the groups. None is a missing value."""
+
+    labels: Values | None = None
+    context: dict[str, Values] = field(default_factory=dict)
+    # Context that the file stores as text, however much it looks like numbers.
+    categorical: set[str] = field(default_factory=set)
+
+
+class GroupColumn:
+    """A column whose value is the same, or blank, in all rows of a group."""
+
+    def __init__(self, at: int, table: Table, *, strict: bool = True) -> None:
+        self.at = at
+        self.name = table.names[at]
+        self._strict = strict
+        self._book = Codebook(compose=True)
+        self._of_group = np.empty(0, np.int32)
+        self.conflict: str | None = None
+
+    def add(self, batch: Batch, kept: NDArray[np.int64], groups: Codes, ids: Sequence[str]) -> None:
+        if self.conflict:
+            return
+        codes = self._book.encode(batch.columns[self.at])[kept]
+        known = np.append(self._of_group, np.full(len(ids) - len(self._of_group), BLANK, np.int32))
+        new = np.flatnonzero((codes != BLANK) & (known[groups] == BLANK))
+        firsts = new[np.unique(groups[new], return_index=True)[1]]
+        known[groups[firsts]] = codes[firsts]
+        self._of_group = known
+        differs = (codes != BLANK) & (known[groups] != codes)
+        if differs.any():
+            at, values = int(differs.argmax()), self._book.names
+            self.conflict = (
+                f"{batch.place(int(kept[at]), self.name)}: group {quote(ids[groups[at]])} has both "
+                f"{quote(values[known[groups[at]]])} and {quote(values[codes[at]])}"
+            )
+            if self._strict:
+                raise ReadError(
+                    f"{self.conflict}. A label or context column describes the whole group: "
+                    "give each group one value."
+                )
+
+    def values(self, groups: Sequence[int] | NDArray[np.int64]) -> Values:
+        """The value of each of these groups, where BLANK stands for a group with no row."""
+        names: Values = [*self._book.names, None]
+        return [names[code] for code in np.append(self._of_group, BLANK)[groups].tolist()]
+
+
+def typed_context(
+    attributes: Attributes, ids: Sequence[str], state: ReadState
+) -> dict[str, NDArray[Any]]:
+    """Each context column as the engine takes it: floats with NaN, or text with None."""
+    columns: dict[str, NDArray[Any]] = {}
+    fitted = (state.fitted.context or {}) if state.fitted else {}
+    for name, values in attributes.context.items():
+        if not any(values):
+            if not state.fitted:
+                state.warn(f"Left out the context column {quote(name)}: no values.")
+            continue
+        column = pa.array(values, pa.string())
+        kind = fitted.get(name) or _context_type(Profile(name, column), attributes, state)
+        state.recipe.setdefault("context", {})[name] = kind
+        numeric = kind == "numeric"
+        columns[name] = _numbers(name, column, ids, state) if numeric else np.array(values, object)
+    return columns
+
+
+def _context_type(column: Profile, attributes: Attributes, state: ReadState) -> str:
+    if column.name in attributes.categorical or column.content != "numbers":
+        return "categorical"
+    if any(value[0] == "0" and value[1:].isdigit() for value in column.values):  # 007, 02139
+        return "categorical"
+    levels = {value for value in column.values if value.lower() not in numerals.MISSING}
+    words = sorted(value for value in levels if value.isalnum() and not _FLOAT.fullmatch(value))
+    if words and len(levels) <= _MOST_LEVELS and all(map(str.isalnum, levels)):  # 1, 2, 3a, X
+        state.warn(
+            f"The context column {quote(column.name)} is read as categories, not numbers, "
+            f"because of {quote(words[0])}."
+        )
+        return "categorical"
+    return "numeric"
+
+
+def _numbers(name: str, column: pa.Array, ids: Sequence[str], state: ReadState) -> numerals.Floats:
+    numbers = numerals.plain_numbers(column)
+    mark: str | None = state.options.decimal
+    if numbers is None or (mark == "comma" and state.read_as["format"] == "csv"):
+        text = numerals.tidy(column)
+        mark = numerals.evident_mark(text) or mark
+        if mark:
+            numbers = numerals.parse(text, mark)
+        else:
+            numbers = numerals.parse_unmarked(text, lambda at: _place(ids[at], name))
+    for at in np.flatnonzero(~np.isfinite(numbers)).tolist():
+        cell = column[at].as_py() or ""
+        if cell.lower() not in numerals.MISSING:
+            raise ReadError(
+                f"{_place(ids[at], name)}: {quote(cell)} is not a finite number, as the column's "
+                "other values are. Correct it, or leave it blank if it is missing."
+            )
+    return numbers
+
+
+def _place(group: str, column: str) -> str:
+    return f"Group {quote(group)}, context column {quote(column)}"

@@ -1,0 +1,100 @@
+"""Last looks at what was read: faults that only show in the groups as a whole."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from mct_engine.groups import Groups, PointGroups
+from mct_engine.read.columns.names import Header
+from mct_engine.read.errors import ReadError, listing, quote
+from mct_engine.read.state import ReadState, Recipe
+
+# How a spreadsheet shows a long id that it took for a number.
+_ROUNDED = re.compile(r"\d\.\d+E\+[1-9]\d")
+_JOINED = re.compile(r"[\s,;|]")
+
+
+def check_groups_read(groups: Groups, state: ReadState) -> None:
+    _check_ids(groups.ids, state)
+    if state.fitted:
+        _check_against(state.fitted, state)
+        return
+    _check_named_columns(state)
+    if isinstance(groups, PointGroups) and len(groups.points) > 1:
+        _warn_of_flat_features(groups, state)
+        if len(groups) == len(groups.points):
+            state.warn(
+                "Every group is a single point. Check `group_column`; for a table of counts "
+                "with one row a group, set `wide_counts`."
+            )
+    elif not isinstance(groups, PointGroups) and groups.counts.nnz == len(groups) > 1:
+        joined = next(filter(_JOINED.search, groups.vocabulary or ()), None)
+        if joined:
+            state.warn(
+                f"Every group is a single token, such as {quote(joined)}. To split each cell "
+                "into words, name its column in `text_column`."
+            )
+
+
+def _check_ids(ids: Sequence[str], state: ReadState) -> None:
+    for name in [name for name in ids if "E+" in name and _ROUNDED.fullmatch(name)][:1]:
+        doubt = (
+            f"The group id {quote(name)} looks like a long number that a spreadsheet rounded, "
+            "which can merge groups. Format the column as text and enter the ids again."
+        )
+        if state.read_as["format"] == "excel":
+            raise ReadError(doubt)
+        state.warn(doubt)
+    composed = Counter(unicodedata.normalize("NFC", name) for name in ids if not name.isascii())
+    if alike := [name for name, count in composed.items() if count > 1]:
+        state.warn(
+            f"The ids {listing(alike)} each stand for two groups, as their accents are stored "
+            "in two ways. Retype them if they are one group."
+        )
+
+
+def _check_against(fitted: Recipe, state: ReadState) -> None:
+    if fitted.kind and fitted.kind != state.recipe["kind"]:
+        raise ReadError(
+            f"The fit is of {fitted.kind}, but the file holds {state.recipe['kind']}. "
+            f"Send groups of {fitted.kind}."
+        )
+    roles = state.read_as["columns"].values()
+    has_own_counts = state.read_as["format"].startswith("json") or state.recipe.get("wide_counts")
+    for role in ("weight",) if has_own_counts else ("weight", "count"):
+        if role in fitted.columns and role not in roles and "text" not in roles:
+            name = quote(fitted.columns[role])
+            state.warn(f"The fitted data had the {role} column {name}; here each row has 1.")
+
+
+def _check_named_columns(state: ReadState) -> None:
+    """Labels and context may be in either table, so neither table alone can miss them."""
+    known = list({**state.read_as["columns"], **(state.read_as.get("groups_columns") or {})})
+    header, options = Header(known), state.options
+    for name in header.split(options.context_columns):
+        header.require(name, "context_columns")
+    if options.label_column:
+        header.require(options.label_column, "label_column")
+
+
+def _warn_of_flat_features(groups: PointGroups, state: ReadState) -> None:
+    points, starts, features = groups.points, groups.offsets[:-1], groups.features or ()
+    constant, per_group = [], []
+    # A feature that differs between the ends of some group is neither, and most are such.
+    ends_agree = (points[starts] == points[groups.offsets[1:] - 1]).all(axis=0)
+    for at in np.flatnonzero(ends_agree).tolist():
+        low, high = (f.reduceat(points[:, at], starts) for f in (np.minimum, np.maximum))
+        if low.min() == high.max():
+            constant.append(features[at])
+        elif len(points) >= 3 * len(starts) and (low == high).all():
+            per_group.append(features[at])
+    if constant:
+        state.warn(f"Constant in every row, so of no use in clustering: {listing(constant, 30)}.")
+    if per_group and len(per_group) + len(constant) < len(features):
+        state.warn(
+            f"Used as features, though they never vary within a group: {listing(per_group)}. "
+            "Name a label in `label_column`, and a group's traits in `context_columns`."
+        )

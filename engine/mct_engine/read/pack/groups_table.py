@@ -1,0 +1,169 @@
+"""The optional second table: one row a group, with its label and context."""
+
+from collections.abc import Sequence
+from contextlib import closing
+
+import numpy as np
+
+from mct_engine.read.columns import names
+from mct_engine.read.columns.group_column import choose_group_column
+from mct_engine.read.columns.names import Header
+from mct_engine.read.columns.profiles import Profiles
+from mct_engine.read.errors import ReadError, check_groups, listing, quote
+from mct_engine.read.files.archive import file_stem
+from mct_engine.read.pack.attributes import Attributes, GroupColumn
+from mct_engine.read.pack.codebook import BLANK, Codebook
+from mct_engine.read.results import Role
+from mct_engine.read.state import ReadState
+from mct_engine.read.table import NESTED, Table, is_blank
+
+
+def add_groups_table(
+    table: Table, ids: Sequence[str], attributes: Attributes, state: ReadState
+) -> None:
+    """Add the table's labels and context to `attributes`, matched to the groups by id."""
+    header, profiles = Header(table.names), Profiles(table)
+    group = _group_column(header, profiles, state)
+    label = _label_column(header, group, attributes, state)
+    if label == group:
+        raise ReadError("The groups cannot be their own labels. Name another `label_column`.")
+    context = _context_columns(header, profiles, {group, label}, attributes, state)
+    roles: dict[int | None, Role] = dict.fromkeys(context.values(), "context")
+    roles |= {label: "label", group: "group"}
+    state.read_as["groups_columns"] = {
+        name: roles.get(at, "ignored") for at, name in enumerate(table.names)
+    }
+    columns = {at: GroupColumn(at, table) for at in roles if at is not None and at != group}
+    book = _read_rows(table, group, list(columns.values()), state)
+    found = [book.get(name) for name in ids]
+    if state.recipe.get("group_by_file") and all(code is None for code in found):
+        # A sample sheet names each file in full.
+        stems = {file_stem(name): code for code, name in enumerate(book.names)}
+        if len(stems) == len(book):
+            found = [stems.get(name) for name in ids]
+    codes = [BLANK if code is None else code for code in found]
+    _report_unmatched(ids, codes, book, state)
+    if label is not None and not state.fitted:
+        if attributes.labels is not None:
+            state.warn("Both tables have labels; those of the groups table are used.")
+        attributes.labels = columns[label].values(codes)
+    for name, at in context.items():
+        attributes.context[name] = columns[at].values(codes)
+
+
+def _group_column(header: Header, profiles: Profiles, state: ReadState) -> int:
+    for name in (state.recipe.get("columns", {}).get("group"), state.options.group_column, "group"):
+        if name and (at := header.find(name)) is not None:
+            return at
+    free = [at for at, name in enumerate(header.names) if not names.is_label(name)]
+    at = choose_group_column(profiles, free, state, shape="groups")
+    if at is None:
+        raise ReadError(f"None of {listing(header.names)} names the groups. Call that one 'group'.")
+    return at
+
+
+def _label_column(
+    header: Header, group: int, attributes: Attributes, state: ReadState
+) -> int | None:
+    asked = state.options.label_column
+    if asked:
+        in_main = attributes.labels is not None or state.fitted
+        return header.find(asked) if in_main else header.require(asked, "label_column")
+    context = [*header.split(state.options.context_columns)]
+    context += (state.fitted.context or ()) if state.fitted else ()
+    taken = {group, *map(header.find, context)}
+    exact = header.find("label")
+    if exact is not None and exact not in taken:
+        return exact
+    likely = [
+        at for at, name in enumerate(header.names) if names.is_label(name) and at not in taken
+    ]
+    if len(likely) != 1 or attributes.labels is not None:
+        return None
+    state.note(f"{quote(header.names[likely[0]])} in the groups table holds the labels.")
+    return likely[0]
+
+
+def _context_columns(
+    header: Header,
+    profiles: Profiles,
+    taken: set[int | None],
+    attributes: Attributes,
+    state: ReadState,
+) -> dict[str, int]:
+    options = state.options
+    if state.fitted:
+        found = {name: header.find(name) for name in state.fitted.context or ()}
+        return {name: at for name, at in found.items() if at is not None}
+    if options.context_columns:
+        in_main = Header(list(attributes.context))
+        wanted = Header([*header.names, *attributes.context]).split(options.context_columns)
+        wanted = [name for name in wanted if in_main.find(name) is None]
+        chosen = [header.require(name, "context_columns") for name in wanted]
+        if clash := [header.names[at] for at in chosen if at in taken]:
+            raise ReadError(
+                f"{quote(clash[0])} names or labels the groups, so it cannot be context. "
+                "Take it out of `context_columns`.",
+                option="context_columns",
+            )
+        return {header.names[at]: at for at in chosen}
+    unlabelled = None in taken and attributes.labels is None
+    taken = taken | set(map(header.find, header.split(options.ignore_columns)))
+    context = {}
+    for at, name in enumerate(header.names):
+        column = profiles[at]
+        if at in taken or profiles.is_row_number(at) or column.content == "nothing":
+            continue
+        if NESTED in column.values:
+            state.warn(f"Left out {quote(name)} of the groups table: it holds lists or objects.")
+            continue
+        names_each = column.content == "text" or names.is_identifier(name)
+        if names.is_label(name) or (names_each and len(column.values) >= 10 and not column.repeats):
+            why = "may hold labels" if names.is_label(name) else "differs for every group"
+            state.warn(
+                f"Left out {quote(name)} of the groups table, as it {why}. "
+                "To use it, name it in `label_column` or `context_columns`."
+            )
+        else:
+            context[name] = header.require(name, "context_columns")
+    if context and unlabelled:
+        state.warn(
+            f"The groups table has no 'label' column, so {listing(context)} will steer the fit as "
+            "context. If one holds known labels, name it in `label_column`."
+        )
+    return context
+
+
+def _read_rows(table: Table, group: int, columns: list[GroupColumn], state: ReadState) -> Codebook:
+    book = Codebook(compose=True)
+    with closing(table.batches()) as batches:
+        for batch in batches:
+            for at in (group, *(column.at for column in columns)):
+                batch.check_flat(at, table.names[at])
+            codes = book.encode(batch.columns[group])
+            check_groups(len(book), state.limits)
+            if (codes == BLANK).any() and not state.options.drop_invalid_rows:
+                filled = ~np.all([is_blank(column) for column in batch.columns], axis=0)
+                if len(orphans := np.flatnonzero(filled & (codes == BLANK))):
+                    place = batch.place(int(orphans[0]), table.names[group])
+                    raise ReadError(f"{place}: the group is blank. Fill it in, or remove the row.")
+            kept = np.flatnonzero(codes != BLANK)
+            for column in columns:
+                column.add(batch, kept, codes[kept], book.names)
+    return book
+
+
+def _report_unmatched(
+    ids: Sequence[str], codes: list[int], book: Codebook, state: ReadState
+) -> None:
+    lacking = [name for name, code in zip(ids, codes, strict=True) if code == BLANK]
+    if len(lacking) == len(ids):
+        raise ReadError(
+            f"None of its groups ({listing(book.names, 3)}) is in the data ({listing(ids, 3)}). "
+            "Write the ids the same way in both."
+        )
+    if lacking:
+        state.warn(f"The groups table has no row for the groups {listing(lacking)}.")
+    used = set(codes)
+    if not state.fitted and (extra := [n for code, n in enumerate(book.names) if code not in used]):
+        state.warn(f"The groups table has groups that the data lacks: {listing(extra)}.")

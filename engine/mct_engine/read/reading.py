@@ -1,0 +1,173 @@
+"""One read from start to end: unpack, open, give roles, pack, add labels and context."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from mct_engine.groups import Groups, PointGroups
+from mct_engine.read.columns.role_finder import RoleFinder
+from mct_engine.read.errors import ReadError, quote
+from mct_engine.read.files import archive
+from mct_engine.read.files.formats import GroupsDocument, open_file
+from mct_engine.read.files.json_table import RecordTable
+from mct_engine.read.files.json_text import NeedsSpelling
+from mct_engine.read.files.sources import File, Unpacker
+from mct_engine.read.options import ReadLimits, ReadOptions
+from mct_engine.read.pack.attributes import Attributes, typed_context
+from mct_engine.read.pack.checks import check_groups_read
+from mct_engine.read.pack.groups_table import add_groups_table
+from mct_engine.read.pack.json_groups import read_json_groups
+from mct_engine.read.pack.points import read_points
+from mct_engine.read.pack.rows import LateNumbers, RowReader
+from mct_engine.read.pack.sample_rows import first_rows
+from mct_engine.read.pack.tokens import read_tokens
+from mct_engine.read.results import Preview, PreviewProblem, ReadAs, ReadResult
+from mct_engine.read.state import ReadState, Recipe
+from mct_engine.read.table import Table
+
+_MAIN_TABLE_ONLY = dict.fromkeys(["separator", "encoding", "header_row", "sheet"])
+
+
+class Reading:
+    def __init__(
+        self, options: ReadOptions, limits: ReadLimits, recipe: dict[str, Any] | None
+    ) -> None:
+        try:
+            fitted = None if recipe is None else Recipe.model_validate(recipe)
+        except ValidationError:
+            raise ReadError("The model's record of its data is damaged. Fit it again.") from None
+        self._state = ReadState(options, limits, fitted)
+        self._side_file: File | None = None
+
+    def result(self, source: Path | bytes, groups_table: Path | bytes | None) -> ReadResult:
+        with self._opened(source, groups_table) as content:
+            return self._read(content)
+
+    def preview(self, source: Path | bytes, groups_table: Path | bytes | None) -> Preview:
+        with self._opened(source, groups_table) as content:
+            columns, rows = first_rows(content) if isinstance(content, Table) else ([], [])
+            try:
+                groups = self._read(content).groups
+            except ReadError as error:
+                if error.too_large or not rows:
+                    raise
+                problem = PreviewProblem(
+                    detail=error.detail, option=error.option, candidates=error.candidates
+                )
+                outcome: dict[str, Any] = {"problem": problem}
+            else:
+                columns, rows = (columns, rows) if rows else first_rows(groups)
+                outcome = {"n_groups": len(groups), "n_observations": groups.n_observations}
+                outcome["kind"] = self._state.recipe["kind"]
+        warnings = self._state.warnings
+        return Preview(
+            read_as=self._read_as(), columns=columns, rows=rows, warnings=warnings, **outcome
+        )
+
+    @contextmanager
+    def _opened(
+        self, source: Path | bytes, groups_table: Path | bytes | None
+    ) -> Iterator[Table | GroupsDocument]:
+        state = self._state
+        with ExitStack() as cleanup:
+            files = Unpacker(state, cleanup).files(source)
+            if len(files) > 1:
+                files, self._side_file = archive.split_off_groups_table(files)
+            if groups_table is not None:
+                with archive.faults_in("The groups table"):
+                    side = Unpacker(replace(state, read_as={}), cleanup).files(groups_table)
+                    if len(side) > 1:
+                        raise ReadError(f"It is an archive of {len(side)} files. Send one table.")
+                self._side_file = side[0]
+            elif self._side_file:
+                state.note(f"{quote(self._side_file.source.name)} is the groups table.")
+            by_file = state.fitted and state.fitted.group_by_file and files[0].source.name
+            if len(files) > 1 or by_file:
+                yield archive.open_archive(files, state)
+            else:
+                state.only_file = archive.group_names(files)[0] if files[0].source.name else None
+                yield open_file(files[0], state)
+
+    def _read(self, content: Table | GroupsDocument) -> ReadResult:
+        state, name = self._state, None
+        if isinstance(content, Table):
+            groups, attributes = self._read_table(content)
+        else:
+            try:
+                groups, attributes = read_json_groups(content.load(False), state)
+            except NeedsSpelling:
+                groups, attributes = read_json_groups(content.load(True), state)
+            name = content.load(False).get("name")
+        state.recipe["kind"] = "points" if isinstance(groups, PointGroups) else "tokens"
+        if self._side_file:
+            with archive.faults_in("The groups table"):
+                add_groups_table(self._groups_table(self._side_file), groups.ids, attributes, state)
+        if attributes.context:
+            groups = replace(groups, context=typed_context(attributes, groups.ids, state))
+        if isinstance(groups, PointGroups):
+            state.recipe["features"] = groups.features
+        check_groups_read(groups, state)
+        return ReadResult(
+            groups=groups,
+            labels=attributes.labels if any(attributes.labels or ()) else None,
+            name=name if isinstance(name, str) and name.strip() else None,
+            read_as=self._read_as(),
+            warnings=state.warnings,
+            recipe={"decimal": state.options.decimal, **state.recipe},
+            not_counts=state.not_counts,
+        )
+
+    def _read_table(self, table: Table) -> tuple[Groups, Attributes]:
+        state, numeric = self._state, set[int]()
+        warnings = list(state.warnings)
+        while True:
+            finder = RoleFinder(table, state, numeric)
+            roles = finder.find(has_groups_table=self._side_file is not None)
+            reader = RowReader(table, roles, state)
+            try:
+                read = read_points if roles.shape == "points" else read_tokens
+                groups, codes = read(reader, roles, state)
+                break
+            except LateNumbers as late:
+                numeric.add(late.column)
+                state.warnings[:], state.not_counts = warnings, None
+        context = {name: column.values(codes) for name, column in reader.context.items()}
+        attributes = Attributes(context=context)
+        if reader.label and reader.label.conflict:
+            state.warn(
+                f"Left out the labels, as a group can have only one. {reader.label.conflict}."
+            )
+            state.read_as["columns"][reader.label.name] = "ignored"
+        elif reader.label:
+            attributes.labels = reader.label.values(codes)
+        return groups, attributes
+
+    def _groups_table(self, file: File) -> Table:
+        main = self._state
+        options = main.options.model_copy(update=_MAIN_TABLE_ONLY)
+        state = replace(main, options=options, read_as={}, code_page=main.options.encoding)
+        table = open_file(file, state)
+        if not isinstance(table, Table):
+            entries = table.load(True)["groups"]
+            if not isinstance(entries, list):
+                raise ReadError("'groups' must be a list with one object a group.")
+            records = [_flattened(entry) for entry in entries]
+            return RecordTable(lambda _: iter([(records, range(1, len(records) + 1))]), state)
+        return table
+
+    def _read_as(self) -> ReadAs:
+        found = self._state.read_as
+        if found["format"] == "csv":
+            found.setdefault("decimal", self._state.options.decimal or "point")
+        return ReadAs(**found, notes=self._state.notes)
+
+
+def _flattened(entry: Any) -> Any:
+    """A JSON group as a row of the groups table."""
+    if not isinstance(entry, dict) or not isinstance(entry.get("context"), dict):
+        return entry
+    return {key: value for key, value in entry.items() if key != "context"} | entry["context"]

@@ -1,0 +1,111 @@
+"""What every tabular format becomes: named columns, in batches of Arrow arrays."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from mct_engine.read.errors import ReadError, quote
+
+Batches = Generator["Batch", None, None]
+# Stands for a cell that is no single value.
+NESTED = "<list or object>"
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive rows. `rows` numbers them as the user's editor or spreadsheet does."""
+
+    columns: Sequence[pa.Array]
+    rows: Sequence[int]
+    file: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def place(self, at: int, column: str | None = None) -> str:
+        row = self.rows[at]
+        where = f"File {quote(self.file)}, row {row}" if self.file else f"Row {row}"
+        return where if column is None else f"{where}, column {quote(column)}"
+
+    def check_flat(self, column: int, name: str) -> None:
+        """Refuse lists and objects in a column whose cells are used as names."""
+        values = self.columns[column]
+        if not is_number_type(values) and (at := pc.index(as_text(values), NESTED).as_py()) >= 0:
+            raise ReadError(
+                f"{self.place(at, name)} holds a list or an object. Give each value its own row."
+            )
+
+    def cell(self, at: int, column: int) -> str:
+        return (as_text(self.columns[column].slice(at, 1))[0].as_py() or "").strip()
+
+
+class Table(ABC):
+    names: list[str]
+    # Whether numbers were stored as numbers, so that 1.234 cannot mean 1234.
+    stores_numbers = False
+    # Whether all rows come in one batch.
+    is_small = False
+    # The column of file names, where each file of an archive is one group.
+    file_column: int | None = None
+
+    @abstractmethod
+    def batches(self, numeric: Collection[int] = ()) -> Batches:
+        """Every row, from the start. The `numeric` columns may come as float64, not as text."""
+
+    @cached_property
+    def sample(self) -> Batch:
+        """The first rows, from which the columns' roles are judged."""
+        with closing(self.batches()) as batches:
+            for batch in batches:
+                if not all(is_blank(column).all() for column in batch.columns):
+                    return batch
+        raise no_rows(self.names)
+
+
+def no_rows(names: Sequence[str]) -> ReadError:
+    return ReadError(
+        f"The file has a header, {quote(', '.join(names[:20]))}, but no rows of data. "
+        "Add one row for each observation."
+    )
+
+
+def is_number_type(column: pa.Array) -> bool:
+    kind = column.type
+    return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    if column.type == pa.string():
+        return column
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:
+        return pc.if_else(column.is_valid(), NESTED, pa.scalar(None, pa.string()))
+
+
+def trimmed(column: pa.Array) -> pa.Array:
+    """Text without padding, and with empty text for a missing value."""
+    return pc.utf8_trim_whitespace(as_text(column)).fill_null("")
+
+
+def as_array(column: pa.Array) -> NDArray[Any]:
+    """The values of a column of numbers, with NaN for those that are missing."""
+    return column.to_numpy(zero_copy_only=False) if column.null_count else np.from_dlpack(column)
+
+
+def as_mask(flags: pa.Array) -> NDArray[np.bool_]:
+    return flags.fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def is_blank(column: pa.Array) -> NDArray[np.bool_]:
+    if is_number_type(column):
+        return as_mask(column.is_null())
+    return as_mask(pc.equal(trimmed(column), ""))
