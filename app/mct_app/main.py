@@ -1,4 +1,7 @@
-"""The application: its routes, and what runs beside them."""
+"""The application: its routes, and what runs beside them.
+
+`python -m mct_app.main > openapi/openapi.json` writes the committed copy of its description.
+"""
 
 import threading
 from collections.abc import AsyncIterator, Iterator
@@ -8,22 +11,18 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from mct_app import web
-from mct_app.api import health
 from mct_app.api.access import Access
 from mct_app.api.observing import Observing, request_seconds
-from mct_app.api.openapi import describe
+from mct_app.api.openapi import as_text, describe
 from mct_app.api.problems import add_problem_handlers
+from mct_app.api.routes import datasets, fits, health, page, predictions, results
 from mct_app.api.scratch import sweep_scratch
 from mct_app.api.state import State
 from mct_app.database import bundles
 from mct_app.database.connection import Database
 from mct_app.database.engines import database_url
 from mct_app.database.migrate import open_database
-from mct_app.datasets import views as dataset_views
 from mct_app.errors import Refusal
-from mct_app.fits import predictions, result_views
-from mct_app.fits import views as fit_views
 from mct_app.settings import Settings
 
 _SWEEP_SECONDS = 60
@@ -56,9 +55,9 @@ def create_app(settings: Settings, database: Database | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     # Routes are tried in turn, so the one whose latency matters most comes first.
-    for module in (predictions, dataset_views, fit_views, result_views, health):
+    for module in (predictions, datasets, fits, results, health):
         app.include_router(module.router)
-    web.mount(app)
+    page.add_routes(app)
     add_problem_handlers(app)
     app.state.request_seconds = request_seconds()
     app.add_middleware(Access, settings=settings)
@@ -86,3 +85,7 @@ def _sweeping(state: State) -> Iterator[None]:
     finally:
         stopping.set()
         thread.join(2)
+
+
+if __name__ == "__main__":
+    print(as_text(create_app(Settings()).openapi()), end="")

@@ -3,8 +3,8 @@
 from mct_client._assignments import Assignment, Assignments, GroupView
 from mct_client._client import Client
 from mct_client._datasets import Dataset, Preview
-from mct_client._errors import APIError, ConnectionFailed, FitFailed, MCTError, WaitTimeout
-from mct_client._fits import Fit
+from mct_client._errors import APIError, ConnectionFailed, MCTError, WaitTimeout
+from mct_client._fits import Fit, FitFailed
 from mct_client._mixtures import Cluster, Component
 from mct_client._progress import Progress
 

@@ -1,11 +1,6 @@
 """What can go wrong, under one root."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from mct_client._fits import Fit
+from typing import Any
 
 
 class MCTError(Exception):
@@ -27,19 +22,6 @@ class APIError(MCTError):
 
     def __str__(self) -> str:
         return f"{self.detail} (HTTP {self.status})"
-
-
-class FitFailed(MCTError):
-    """The awaited `fit` failed or was cancelled."""
-
-    def __init__(self, fit: Fit) -> None:
-        super().__init__(fit)
-        self.fit = fit
-
-    def __str__(self) -> str:
-        if self.fit.status == "cancelled":
-            return f"Fit {self.fit.id} was cancelled."
-        return f"Fit {self.fit.id} failed: {self.fit.error}"
 
 
 class WaitTimeout(MCTError, TimeoutError):

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 
 from mct_client._assignments import Assignment, Assignments, GroupView
 from mct_client._datasets import Dataset, dataset_id
-from mct_client._errors import APIError, ConnectionFailed, FitFailed, WaitTimeout
+from mct_client._errors import APIError, ConnectionFailed, MCTError, WaitTimeout
 from mct_client._http import BUSY_STATUSES, Resource, Session, idempotency_header, pause, route
 from mct_client._mixtures import Cluster
 from mct_client._options import FitFields, ReadOptions
@@ -159,6 +159,19 @@ class Fit(Resource):
         for name, value in fresh:
             setattr(self, name, value)
         return self
+
+
+class FitFailed(MCTError):
+    """The awaited `fit` failed or was cancelled."""
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit)
+        self.fit = fit
+
+    def __str__(self) -> str:
+        if self.fit.status == "cancelled":
+            return f"Fit {self.fit.id} was cancelled."
+        return f"Fit {self.fit.id} failed: {self.fit.error}"
 
 
 class Fits:

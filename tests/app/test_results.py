@@ -1,164 +1,59 @@
-import csv
-import io
-import json
-from urllib.parse import quote
+"""Scores and the overview, at sizes and in corners that no small fit reaches."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from sklearn import metrics
 
-from mct_engine import MCT
-from tests.support.data import (
-    answer,
-    as_csv,
-    clusters_by_group,
-    every,
-    fitted,
-    points_csv,
-    refusal,
-    tokens_csv,
-    upload,
+from mct_app import results
+from mct_app.agreement import scores
+from mct_engine import Assignments
+
+
+@pytest.mark.parametrize(
+    ("n", "n_labels", "n_clusters"),
+    [(1, 1, 1), (9, 1, 3), (9, 3, 1), (4, 2, 2), (6, 99, 99), (30, 999, 3), (2000, 7, 12)],
 )
-
-IDS = ["007", "a/b", "..", "é ?#%2F", "<img src=x onerror=alert(1)>", "two\nlines", "nul\x00"]
-FORMULAS = ["=1+1", "+1", "-1", "@SUM(A1)", " =1+1"]
-ALL_IDS = [*IDS, *FORMULAS, 'a;=1,"b"', "NA", "/"]
-CSV = {"Accept": "text/csv"}
-
-
-def groups(ids=ALL_IDS):
+def test_scores_are_those_of_scikit_learn(n, n_labels, n_clusters):
     random = np.random.default_rng(0)
-    return [
-        {
-            "id": group,
-            "points": random.normal(10 * (j % 3), 1, (20, 2)).tolist(),
-            "label": f"l{j % 3}",
+    for noise in (0, 0.3, 1):
+        truth = random.integers(n_labels, size=n)
+        found = np.where(random.random(n) < noise, random.integers(99, size=n), truth) % n_clusters
+        expected = {
+            "nmi": metrics.normalized_mutual_info_score(truth, found),
+            "ari": metrics.adjusted_rand_score(truth, found),
+            "ami": metrics.adjusted_mutual_info_score(truth, found),
         }
-        for j, group in enumerate(ids)
-    ]
+        assert scores([str(label) for label in truth], found) == pytest.approx(expected, abs=1e-9)
 
 
-def as_json(groups, features=("x", "y")):
-    return json.dumps({"features": features, "groups": groups}).encode()
+def test_groups_without_a_label_are_not_scored():
+    assert scores(["a", None, "b", "a"], np.array([0, 0, 1, 0]))["nmi"] == 1
+    assert scores([None, None], np.array([0, 1])) is None
+    assert scores(None, np.array([0, 1])) is None
 
 
-@pytest.fixture(scope="module")
-def fit(api):
-    return fitted(api, upload(api, as_json(groups())))
-
-
-@pytest.fixture(scope="module")
-def url(fit):
-    return f"/fits/{fit['id']}"
-
-
-def test_clusters_and_scores(api, fit, url):
-    clusters = answer(api.get(f"{url}/clusters"))["clusters"]
-    assert [(cluster["cluster"], cluster["size"]) for cluster in clusters] == [
-        (0, 5),
-        (1, 5),
-        (2, 5),
-    ]
-    centres = [sum(c["weight"] * c["mean"][0] for c in each["components"]) for each in clusters]
-    assert sorted(centres) == pytest.approx([0, 10, 20], abs=0.5)
-    assert fit["scores"] == pytest.approx({"nmi": 1, "ari": 1, "ami": 1})
-
-
-def test_assignments_page_and_filter(api, url):
-    items = every(api, f"{url}/assignments", limit=4)
-    assert [item["group"] for item in items] == ALL_IDS
-    assert [item["label"] for item in items[:4]] == ["l0", "l1", "l2", "l0"]
-    in_one = every(api, f"{url}/assignments", limit=2, cluster=1)
-    assert in_one == [item for item in items if item["cluster"] == 1]
-    assert "from 0 to 2" in refusal(api.get(f"{url}/assignments?cluster=3"), 422)
-
-
-def test_csv_holds_every_row_and_no_formula(api, url):
-    def table(**query):
-        response = api.get(f"{url}/assignments", params={"limit": 1} | query, headers=CSV)
-        assert response.headers["content-type"].startswith("text/csv")
-        return list(csv.DictReader(io.StringIO(response.text, newline="")))
-
-    assert [row["group"] for row in table()] == ["'" * (g in FORMULAS) + g for g in ALL_IDS]
-    for row, item in zip(table(escape=False), every(api, f"{url}/assignments"), strict=True):
-        assert (row["group"], int(row["cluster"])) == (item["group"], item["cluster"])
-        assert [float(row[f"probability_{m}"]) for m in range(3)] == item["probabilities"]
-    assert len(table(cluster=0)) == 5
-
-
-def test_any_group_id_reaches_its_view(api, url):
-    clusters = answer(api.get(f"{url}/clusters"))["clusters"]
-    for item, group in zip(every(api, f"{url}/assignments"), groups(), strict=True):
-        view = answer(api.get(f"{url}/groups/{quote(group['id'], safe='').replace('.', '%2E')}"))
-        assert view.items() >= item.items()
-        assert view["points"] == group["points"]
-        assert len(view["observation_components"]) == 20
-        weights = [component["weight"] for component in view["components"]]
-        assert np.sum(view["plan"], axis=1) == pytest.approx(weights)
-        assert len(view["plan"][0]) == len(clusters[item["cluster"]]["components"])
-    assert answer(api.get(f"{url}/groups/-", params={"id": ".."}))["group"] == ".."
-    assert "no group '7'" in refusal(api.get(f"{url}/groups/7"), 404)
-
-
-def test_overview(api, fit, url):
-    overview = answer(api.get(f"{url}/overview"))
-    on_map = dict(zip(overview["map"]["group"], overview["map"]["cluster"], strict=True))
-    assert on_map == clusters_by_group(api, fit)
-    assert overview["labels"]["names"] == ["l0", "l1", "l2"]
-    assert sorted(overview["labels"]["counts"]) == [[0, 0, 5], [0, 5, 0], [5, 0, 0]]
-    scores = [item["outlier_score"] for item in overview["outliers"]]
-    assert scores == sorted(scores, reverse=True)
-
-
-def predicted(api, url, **request):
-    items = answer(api.post(f"{url}/predictions", **request))["items"]
-    return {item["group"]: item["cluster"] for item in items}
-
-
-def test_fitted_groups_are_predicted_as_they_were_fitted(api, fit, url):
-    expected = clusters_by_group(api, fit)
-    assert predicted(api, url, content=as_json(groups())) == expected
-    assert predicted(api, url, json={"dataset_id": fit["dataset_id"]}) == expected
-    assert predicted(api, url, files={"file": as_json(groups()[:1])}) == {"007": expected["007"]}
-    table = api.post(f"{url}/predictions", content=as_json(groups(["=1"])), headers=CSV).text
-    assert table.splitlines()[1].startswith(f"'=1,{expected['007']},")
-
-
-def test_prediction_matches_features_by_name(api, fit, url):
-    body = as_csv(["extra", "y", "group", "x"], [[99, 10.2, "new", 9.9], [-99, 9.7, "new", 10.1]])
-    assert predicted(api, url, content=body) == {"new": clusters_by_group(api, fit)["a/b"]}
-    assert "'y'" in refusal(api.post(f"{url}/predictions", content=b"group,x\nnew,1\n"), 422)
-    other = {"dataset_id": upload(api, points_csv())["id"]}
-    assert "'x'" in refusal(api.post(f"{url}/predictions", json=other), 422)
-    assert "'gone'" in refusal(api.post(f"{url}/predictions", json={"dataset_id": "gone"}), 404)
-
-
-def test_many_predictions_are_streamed_as_one_document(api, url):
-    body = as_csv(["group", "x", "y"], [[j, j % 3 * 10, j % 3 * 10] for j in range(1201)])
-    assert list(predicted(api, url, content=body)) == [str(j) for j in range(1201)]
-
-
-def test_unknown_tokens_are_flagged(api):
-    fit = fitted(api, upload(api, tokens_csv()))
-    new = [{"id": "some", "tokens": ["topic1word0", "novel"]}, {"id": "none", "tokens": ["novel"]}]
-    found = answer(api.post(f"/fits/{fit['id']}/predictions", json={"groups": new}))
-    some, none = found["items"]
-    assert some["cluster"] == clusters_by_group(api, fit)["g1"] and "unknown" not in some
-    assert none["unknown"] and none["probabilities"] == pytest.approx([1 / 3] * 3)
-    assert found["warnings"]
-    view = answer(api.get(f"/fits/{fit['id']}/groups/g1"))
-    assert all(token.startswith("topic1") for token in view["tokens"])
-
-
-def test_the_model_file_predicts_as_the_service_does(api, fit, url):
-    model = MCT.load(io.BytesIO(api.get(f"{url}/model").content))
-    found = model.predict([np.array(group["points"]) for group in groups()])
-    assert found.tolist() == list(clusters_by_group(api, fit).values())
-
-
-def test_another_process_s_delete_is_honoured_despite_the_cache(api, service, make_api):
-    fit = fitted(api, upload(api))
-    url = f"/fits/{fit['id']}"
-    other = make_api(data_dir=service.data_dir, database_url=service.env.get("MCT_DATABASE_URL"))
-    assert len(predicted(other, url, content=points_csv())) == 12
-    assert api.delete(url).status_code == 204
-    assert "No fit" in refusal(other.post(f"{url}/predictions", content=points_csv()), 404)
+def test_the_overview_of_many_groups_is_bounded_and_leaves_no_cluster_out():
+    sizes = [30_000, 9_999, 1]
+    cluster, n = np.repeat([0, 1, 2], sizes), sum(sizes)
+    ids, rising = [str(j) for j in range(n)], np.linspace(0, 1, n)
+    assignments = Assignments(
+        ids=ids,
+        cluster=cluster,
+        probabilities=np.eye(3)[cluster],
+        distance=rising,
+        outlier_score=rising,
+        unknown=np.zeros(n, bool),
+        warnings=[],
+    )
+    model = SimpleNamespace(
+        assignments_=assignments, kind_="points", features_=[], map_=np.zeros((n, 2)), n_clusters_=3
+    )
+    overview = results.overview(model, labels=ids)
+    assert overview["map"]["sampled"]
+    assert len(overview["map"]["group"]) == 20_000
+    assert np.bincount(overview["map"]["cluster"]) == pytest.approx([15_000, 5_000, 1], rel=1e-3)
+    assert [item["group"] for item in overview["outliers"]] == ids[:-51:-1]
+    assert len(overview["labels"]["names"]) == 201
+    assert np.sum(overview["labels"]["counts"], axis=1).tolist() == sizes

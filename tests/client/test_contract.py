@@ -4,8 +4,8 @@ import pytest
 
 import mct_client
 from mct_app import readers
+from mct_app.api import result_schemas as results
 from mct_app.datasets import schemas as datasets
-from mct_app.fits import result_schemas as results
 from mct_app.fits import schemas as fits
 from mct_client import _options
 

@@ -1,7 +1,4 @@
-"""The OpenAPI file: what FastAPI derives, plus the errors, hand-read bodies and examples.
-
-`python -m mct_app.api.openapi > openapi/openapi.json` writes the committed copy.
-"""
+"""The OpenAPI file: what FastAPI derives, plus the errors, hand-read bodies and examples."""
 
 import json
 from typing import Any
@@ -149,10 +146,3 @@ def _complete(operation: dict[str, Any], *, public: bool) -> None:
 
 def as_text(document: dict[str, Any]) -> str:
     return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
-
-
-if __name__ == "__main__":
-    from mct_app.main import create_app
-    from mct_app.settings import Settings
-
-    print(as_text(create_app(Settings()).openapi()), end="")

@@ -15,8 +15,9 @@ from mct_app.cli.flags import in_flag_words, with_model_flags
 from mct_app.cli.messages import CommandError, say
 from mct_app.cli.progress import showing_progress
 from mct_app.cli.service import load_settings
+from mct_app.datasets.shape import DataShape
 from mct_app.errors import Refusal
-from mct_app.fits.estimator import DataShape, check_counts, check_fit, make_estimator
+from mct_app.fits.estimator import check_counts, check_fit, make_estimator
 from mct_app.fits.schemas import FitFields
 from mct_engine.read import ReadError, ReadLimits, ReadOptions, ReadResult, read_groups
 

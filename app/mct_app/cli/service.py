@@ -105,7 +105,7 @@ def migrate(
 ) -> None:
     """Copy a SQLite deployment into PostgreSQL, whole."""
     settings = load_settings(data_dir=data_dir)
-    from mct_app.database.transfer import transfer
+    from mct_app.transfer import transfer
 
     transfer(settings, to)
     say("Copied. Set MCT_DATABASE_URL to the new database and start the service again.")

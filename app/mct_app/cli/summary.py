@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from mct_app.fits.estimator import DataShape
+from mct_app.datasets.shape import DataShape
 from mct_engine.read.errors import listing
 
 if TYPE_CHECKING:

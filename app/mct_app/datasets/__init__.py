@@ -1,1 +1,1 @@
-"""Data sets: how they are stored, and their routes."""
+"""Data sets: how they are read, stored and found again."""

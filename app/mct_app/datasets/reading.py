@@ -12,7 +12,7 @@ from mct_app.database import bundles
 from mct_app.database.connection import Database
 from mct_app.database.packing import to_json
 from mct_app.datasets.parts import database_at, packed_parts, part_starts
-from mct_app.fits.estimator import DataShape
+from mct_app.datasets.shape import DataShape
 from mct_engine import PointGroups
 from mct_engine.read import Preview, ReadLimits, ReadOptions, ReadResult
 

@@ -1,1 +1,1 @@
-"""Fits: their queue, their results, and their routes."""
+"""Fits: their queue, their stored results, and what users may do with them."""

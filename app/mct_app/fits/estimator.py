@@ -2,37 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from mct_app.datasets.schemas import Kind
+from mct_app.datasets.shape import DataShape
 from mct_app.errors import Invalid
 from mct_app.fits.schemas import FitFields
 
 if TYPE_CHECKING:
     from mct_engine import MCT
-    from mct_engine.read import ReadResult
-
-
-@dataclass(frozen=True)
-class DataShape:
-    """What must be known of a data set to judge a fit without loading it."""
-
-    kind: Kind
-    n_groups: int
-    n_rows: int
-    width: int
-    not_counts: str | None
-
-    @classmethod
-    def of(cls, read: ReadResult) -> DataShape:
-        from mct_engine import PointGroups
-
-        groups = read.groups
-        if isinstance(groups, PointGroups):
-            n_rows, width = groups.points.shape
-            return cls("points", len(groups), n_rows, width, read.not_counts)
-        return cls("tokens", len(groups), int(groups.counts.nnz), groups.counts.shape[1], None)
 
 
 def make_estimator(fields: FitFields, **runtime: Any) -> MCT:

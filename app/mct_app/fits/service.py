@@ -12,9 +12,10 @@ from mct_app.database.resources import Idempotency
 from mct_app.database.signals import QUEUE, announce
 from mct_app.database.tables import fits, storable_id
 from mct_app.datasets import service as dataset_service
+from mct_app.datasets.shape import DataShape
 from mct_app.errors import Conflict, Invalid, NotFound, QueueFull
 from mct_app.fits import queue
-from mct_app.fits.estimator import DataShape, check_fit
+from mct_app.fits.estimator import check_fit
 from mct_app.fits.schemas import Fit, FitRequest
 from mct_app.settings import Settings
 from mct_engine.read.errors import quote

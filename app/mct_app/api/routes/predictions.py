@@ -9,9 +9,11 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field, ValidationError
 
 from mct_app.agreement import Labels
+from mct_app.api import answers
 from mct_app.api.openapi import content, file_upload, problems
 from mct_app.api.parameters import ESCAPE, FitId, wants_csv
 from mct_app.api.query import options_of
+from mct_app.api.result_schemas import Predictions
 from mct_app.api.state import state_of
 from mct_app.api.uploads import received
 from mct_app.database import bundles
@@ -21,9 +23,7 @@ from mct_app.datasets import service as dataset_service
 from mct_app.datasets.parts import load_part
 from mct_app.datasets.schemas import UploadOptions
 from mct_app.errors import Invalid
-from mct_app.fits import answers
 from mct_app.fits.estimator import check_counts
-from mct_app.fits.result_schemas import Predictions
 from mct_app.fits.schemas import StoredGroups
 from mct_app.fits.stored import ASSIGNMENT_ARRAYS
 from mct_engine import MCT, Assignments, InvalidInput

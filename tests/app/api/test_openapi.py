@@ -23,7 +23,7 @@ from mct_app.main import create_app
 from mct_app.settings import Settings
 from tests.support.data import every, fitted, points_csv, start_fit, tokens_csv, upload
 
-FILE = Path(__file__).parents[2] / "openapi" / "openapi.json"
+FILE = Path(__file__).parents[3] / "openapi" / "openapi.json"
 DOCUMENT = json.loads(FILE.read_text(encoding="utf-8"))
 OPERATIONS = {
     operation["operationId"]: operation
@@ -41,7 +41,7 @@ CHECKS = [
 
 def test_the_file_is_current():
     assert FILE.read_text(encoding="utf-8") == as_text(create_app(Settings()).openapi()), (
-        "Run: python -m mct_app.api.openapi > openapi/openapi.json"
+        "Run: python -m mct_app.main > openapi/openapi.json"
     )
 
 

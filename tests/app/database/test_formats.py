@@ -11,7 +11,7 @@ from mct_app.datasets.parts import load_part
 from mct_engine import MCT
 from tests.support.data import answer, start_fit
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
 def assert_same(items, expected):

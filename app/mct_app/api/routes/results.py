@@ -8,15 +8,16 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from mct_app import results
+from mct_app.api import answers
 from mct_app.api.openapi import content, problems
 from mct_app.api.parameters import ESCAPE, Cursor, FitId, Limit, next_page, wants_csv
+from mct_app.api.result_schemas import AssignmentPage, Clusters, GroupView, Overview
 from mct_app.api.state import state_of
 from mct_app.database.packing import to_json
 from mct_app.datasets import service as dataset_service
 from mct_app.datasets.parts import load_part
 from mct_app.errors import Invalid, NotFound
-from mct_app.fits import answers, service
-from mct_app.fits.result_schemas import AssignmentPage, Clusters, GroupView, Overview
+from mct_app.fits import service
 from mct_engine.read.errors import quote
 
 MOST_ASSIGNMENTS = 100_000

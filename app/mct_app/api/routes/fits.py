@@ -9,6 +9,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import ValidationError
 from sqlalchemy import select
 
+from mct_app.api import following
 from mct_app.api.openapi import event_stream, json_body, problems
 from mct_app.api.parameters import (
     MOST_LISTED,
@@ -26,7 +27,7 @@ from mct_app.database import resources
 from mct_app.database.resources import Idempotency
 from mct_app.database.tables import fits, storable_id
 from mct_app.errors import Invalid, TooLarge
-from mct_app.fits import following, service
+from mct_app.fits import service
 from mct_app.fits.schemas import Fit, FitPage, FitRequest
 
 log = logging.getLogger(__name__)

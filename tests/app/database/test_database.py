@@ -12,10 +12,10 @@ from alembic.script import ScriptDirectory
 from mct_app.database import migrate, tables
 from mct_app.database.backup import backup
 from mct_app.database.engines import database_url, shown
-from mct_app.database.transfer import transfer
 from mct_app.errors import SetupError
 from mct_app.fits import queue
 from mct_app.settings import Settings
+from mct_app.transfer import transfer
 from tests.support.data import answer, current, every, fitted, points_csv, start_fit, upload
 from tests.support.postgres import empty_database
 

@@ -39,6 +39,7 @@ def _one_file(path: Path) -> Callable[[Request], Awaitable[Response]]:
 
 
 def add_routes(app: FastAPI) -> None:
+    """Serve `/`, `/docs` and `/static`. None of them holds data, so none needs a key."""
     # The Windows registry can call .js plain text, which browsers refuse to run as a module.
     mimetypes.add_type("text/javascript", ".js")
     files = {"/": STATIC / "index.html", "/docs": STATIC / "docs.html"}
