@@ -11,8 +11,6 @@ class SetupError(Exception):
 class Refusal(Exception):
     """A request that cannot be honoured. `extensions` join `detail` in the answer."""
 
-    status = 400
-
     def __init__(self, detail: str, **extensions: Any) -> None:
         super().__init__(detail)
         self.detail = detail
@@ -20,46 +18,42 @@ class Refusal(Exception):
 
 
 class Unauthorized(Refusal):
-    status = 401
+    """No valid key came with it."""
 
 
 class Forbidden(Refusal):
-    status = 403
+    """It comes from another site."""
 
 
 class NotFound(Refusal):
-    status = 404
+    """What it names does not exist."""
 
 
 class Stalled(Refusal):
-    status = 408
+    """Its body stopped arriving."""
 
 
 class Conflict(Refusal):
-    status = 409
+    """What it names is not in a state to allow it."""
 
 
 class TooLarge(Refusal):
-    status = 413
+    """It is over a limit."""
 
 
 class Invalid(Refusal):
-    status = 422
+    """A file, field or parameter cannot be used."""
 
 
 class QueueFull(Refusal):
-    status = 429
+    """Too many fits are waiting."""
 
 
 class Unavailable(Refusal):
     """The same request may well succeed later."""
 
-    status = 503
-
 
 class DiskFull(Refusal):
-    status = 507
-
     def __init__(
         self,
         detail: str = "The server's disk is full, and nothing was stored. "

@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
+from mct_app import errors as refusals
 from mct_app.database.connection import cause_of
 from mct_app.errors import DiskFull, Invalid, Refusal, TooLarge, is_disk_full
 from mct_engine.read import ReadError
@@ -22,6 +23,18 @@ from mct_engine.read.errors import quote
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
+_STATUSES: dict[type[Refusal], int] = {
+    refusals.Unauthorized: 401,
+    refusals.Forbidden: 403,
+    refusals.NotFound: 404,
+    refusals.Stalled: 408,
+    refusals.Conflict: 409,
+    refusals.TooLarge: 413,
+    refusals.Invalid: 422,
+    refusals.QueueFull: 429,
+    refusals.Unavailable: 503,
+    refusals.DiskFull: 507,
+}
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
     429: {"Retry-After": "5"},
@@ -60,9 +73,10 @@ def problem(
 
 
 def refuse(refusal: Refusal) -> Response:
-    if refusal.status >= 500:
+    status = _STATUSES.get(type(refusal), 400)
+    if status >= 500:
         log.warning(refusal.detail, extra={"error": cause_of(refusal)})
-    return problem(refusal.status, refusal.detail, **refusal.extensions)
+    return problem(status, refusal.detail, **refusal.extensions)
 
 
 def invalid(errors: Sequence[Mapping[str, Any]], noun: str, known: Sequence[str] = ()) -> Invalid:
