@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -44,23 +44,9 @@ def cut(groups: Groups, n_local: Ints | None = None) -> list[Part]:
     load = np.append(0, np.cumsum(np.maximum(np.diff(load), 1 / most)))
     ends = np.unique(np.searchsorted(load, np.linspace(0, load[-1], int(np.ceil(load[-1])) + 1)))
     return [
-        Part(run_of(groups, a, b), None if n_local is None else n_local[a:b])
+        Part(groups.slice(a, b), None if n_local is None else n_local[a:b])
         for a, b in pairwise(ends.tolist())
     ]
-
-
-def run_of(groups: Groups, start: int, stop: int) -> Groups:
-    """The groups from `start` to `stop`, sharing the points' memory."""
-    rows = slice(groups.offsets[start], groups.offsets[stop])
-    common: dict[str, Any] = {
-        "ids": groups.ids[start:stop],
-        "offsets": groups.offsets[start : stop + 1] - rows.start,
-        "context": {name: column[start:stop] for name, column in groups.context.items()},
-    }
-    if isinstance(groups, TokenGroups):
-        return replace(groups, counts=groups.counts[rows], **common)
-    weights = None if groups.weights is None else groups.weights[rows]
-    return replace(groups, points=groups.points[rows], weights=weights, **common)
 
 
 def loaders_of(data: Groups | ShardedGroups, n_local: Any) -> list[Callable[[], list[Part]]]:
