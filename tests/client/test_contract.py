@@ -32,7 +32,8 @@ def types_of(kind):
             for word in schema.get("enum", [schema.get("const", schema["type"])]):
                 yield path, word
 
-    return set(walk("", root))
+    # A problem stays a plain dict in the client.
+    return {pair for pair in walk("", root) if not pair[0].startswith(".problem.")}
 
 
 @pytest.mark.parametrize("theirs", [fits.FitFields, read.ReadOptions])

@@ -23,10 +23,4 @@ class DataShape:
 
     @classmethod
     def of(cls, read: ReadResult) -> DataShape:
-        from mct_engine import PointGroups
-
-        groups = read.groups
-        if isinstance(groups, PointGroups):
-            n_rows, width = groups.points.shape
-            return cls("points", len(groups), n_rows, width, read.not_counts)
-        return cls("tokens", len(groups), int(groups.counts.nnz), groups.counts.shape[1], None)
+        return cls(read.groups.kind, len(read.groups), *read.groups.shape, read.not_counts)
