@@ -14,8 +14,8 @@ import ot
 from benchmarks.measure import quickest, timed
 from benchmarks.paper import LABELME
 from benchmarks.real_sets import real_sets
-from mct_engine.local.rows import DenseRows
 from mct_engine.progress import Reporter
+from mct_engine.rows import DenseRows
 from mct_engine.runtime import available_cpus, serial_blas, warm_up
 from mct_engine.solver.descent import sweep_over
 from mct_engine.transport import balanced_transport
@@ -72,13 +72,15 @@ def paper() -> None:
     plain.tol, plain.max_iter = 1e-8, 1000
 
     def fast(pool: ThreadWorkers) -> float:
-        statistics = sweep_over(pool, objective)(start.blocks, objective.prices(start.clusters))[1]
+        statistics = sweep_over(pool, objective)(
+            start.blocks, objective.cost_terms(start.clusters)
+        )[1]
         objective.update(statistics, start.clusters, 1.0)
         return statistics.cost
 
     def slow() -> float:
-        groups, prices, value = plain.sweep(start.plain_groups, start.plain_clusters)
-        plain.global_step(groups, prices, start.plain_clusters, 1.0)
+        groups, terms, value = plain.sweep(start.plain_groups, start.plain_clusters)
+        plain.global_step(groups, terms, start.plain_clusters, 1.0)
         return value
 
     with threads() as pool, serial_blas():

@@ -9,6 +9,7 @@ from mct_engine.compiled import kernel
 
 Floats = NDArray[Any]
 Ints = NDArray[Any]
+Mask = NDArray[np.bool_]
 
 TINY = 1e-300
 

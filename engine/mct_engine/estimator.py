@@ -5,24 +5,23 @@ from __future__ import annotations
 import copy
 import inspect
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from mct_engine import fitting, parameters
 from mct_engine.arrays import Floats, Ints
-from mct_engine.encoding.points import PointEncoder
 from mct_engine.errors import InvalidInput, NotFitted
 from mct_engine.groups import Groups, ShardedGroups
 from mct_engine.inputs import as_groups
 from mct_engine.mixtures.from_model import cluster_mixtures, local_mixtures
 from mct_engine.mixtures.mixture import Mixture
+from mct_engine.mixtures.space import check_count
 from mct_engine.model import file as model_file
 from mct_engine.model.explain import explain
 from mct_engine.model.fitted import Assignments, Model
+from mct_engine.parameters import Auto
 from mct_engine.progress import Progress, Reporter
-
-Auto = Literal["auto"]
 
 
 class MCT:
@@ -113,25 +112,22 @@ class MCT:
         )
         return f"MCT({', '.join(changed)})"
 
-    def _given(self) -> dict[str, Any]:
-        given = self.get_params()
-        del given["dask_client"], given["group_column"]
-        seed = given.pop("random_state")
+    def _fields(self) -> parameters.FitFields:
+        seed = self.random_state
         if isinstance(seed, np.random.RandomState):
             seed = int(seed.randint(2**32, dtype=np.int64))
         elif seed is None or isinstance(seed, np.random.Generator):
             seed = int(np.random.default_rng(seed).integers(2**32))
-        given |= {"seed": seed}
-        parameters.check(given)
-        if given["timeout_seconds"] == np.inf:  # JSON, and so the model file, has no infinity.
-            given["timeout_seconds"] = None
-        return given
+        if self.n_threads is not None:
+            check_count(self.n_threads, "n_threads")
+        names = parameters.FitFields.model_fields.keys() - {"seed"}
+        return parameters.PythonFields.of({n: getattr(self, n) for n in names} | {"seed": seed})
 
     def plan(self, *, kind: str, n_groups: int, n_rows: int, width: int) -> parameters.Plan:
         """Checks the parameters against a data set's shape, without its data."""
         if kind not in ("points", "tokens") or min(n_groups, n_rows, width) < 1:
             raise InvalidInput('`kind` must be "points" or "tokens", and each size 1 or more.')
-        return parameters.plan(self._given(), parameters.Shape(kind, n_groups, n_rows, width))
+        return parameters.plan(self._fields(), parameters.Shape(kind, n_groups, n_rows, width))
 
     def fit(
         self,
@@ -143,31 +139,25 @@ class MCT:
         progress: Callable[[Progress], None] | None = None,
     ) -> MCT:
         """`y` is ignored. An exception raised in `progress` stops the fit."""
-        given = self._given()
+        fields = self._fields()
         if not isinstance(groups, ShardedGroups):
             groups = as_groups(
                 groups, weights=weights, context=context, group_column=self.group_column
             )
         elif weights is not None or context is not None:
             raise InvalidInput("Sharded groups carry their own weights and context.")
-        done = fitting.fit(
-            groups, given, self.dask_client, Reporter(progress, self.timeout_seconds)
-        )
+        reporter = Reporter(progress, fields.timeout_seconds)
+        done = fitting.fit(groups, fields, self.n_threads, self.dask_client, reporter)
         self._adopt(done.model, done.report)
-        self.assignments_, self.labels_, self.map_ = (
-            done.assignments,
-            done.assignments.cluster,
-            done.map,
-        )
+        self.assignments_, self.map_ = done.assignments, done.map
+        self.labels_ = done.assignments.cluster
         return self
 
     def _adopt(self, model: Model, report: dict[str, Any]) -> None:
-        encoder = model.encoder
         self._fitted = model
-        self.params_ = dict(model.params)
+        self.params_ = model.params.model_dump()
         self.n_clusters_ = len(model.clusters)
-        self.kind_ = "points" if isinstance(encoder, PointEncoder) else "tokens"
-        self.features_ = encoder.features if isinstance(encoder, PointEncoder) else None
+        self.kind_, self.features_ = model.encoder.kind, model.encoder.features
         self.context_columns_ = {column.name: column.kind for column in model.context.columns}
         self.clusters_: list[dict[str, Any]] = report["clusters"]
         self.objective_trace_: list[float] = report["objective_trace"]
@@ -184,7 +174,7 @@ class MCT:
         return self._fitted
 
     def _groups(self, groups: Any, **extras: Any) -> Groups:
-        features = getattr(self._model.encoder, "features", None)
+        features = self._model.encoder.features
         return as_groups(groups, group_column=self.group_column, features=features, **extras)
 
     def fit_predict(self, groups: Any, y: None = None, **extras: Any) -> Ints:
@@ -229,9 +219,8 @@ class MCT:
     @classmethod
     def load(cls, file: model_file.File) -> MCT:
         model, report = model_file.load(file)
-        params = {name: value for name, value in model.params.items() if name in _DEFAULTS}
-        params["random_state"] = model.params["seed"]
-        estimator = cls(**params)
+        params = {name: value for name, value in model.params if name in _DEFAULTS}
+        estimator = cls(**params, random_state=model.params.seed)
         estimator._adopt(model, report)
         return estimator
 

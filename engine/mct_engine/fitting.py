@@ -4,32 +4,33 @@ from __future__ import annotations
 
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mct_engine import parameters
 from mct_engine.arrays import Floats, Ints
 from mct_engine.compiled import avoiding_kernels
-from mct_engine.encoding.choice import choose_encoder
+from mct_engine.encoding.choice import ENCODERS
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.groups import Groups, ShardedGroups
 from mct_engine.model.confidence import typical_temperature
 from mct_engine.model.describe import describe_clusters
-from mct_engine.model.fitted import Assignments, Model, Scores, local_state, score
+from mct_engine.model.fitted import Assignments, GroupScores, Model, local_state, score
 from mct_engine.model.layout import map_of
-from mct_engine.parts import Part, loaders_of, survey
+from mct_engine.parameters import FitFields, Parameters, resolve
+from mct_engine.parts import Part, loaders_of, take_survey
 from mct_engine.progress import Reporter
-from mct_engine.runtime import available_cpus, serial_blas
 from mct_engine.search.start import Start, census, find_start
 from mct_engine.solver.descent import Descent, descend, sweep_over
 from mct_engine.solver.objective import Clusters, Objective
 from mct_engine.workers.base import Blocks, Workers
+from mct_engine.workers.cpus import available_cpus, serial_blas
 from mct_engine.workers.threads import ThreadWorkers
 
 
 @dataclass(frozen=True)
-class Fit:
+class Outcome:
     model: Model
     report: dict[str, Any]  # Kept in the model file.
     assignments: Assignments
@@ -37,66 +38,70 @@ class Fit:
 
 
 def fit(
-    data: Groups | ShardedGroups, given: dict[str, Any], client: Any, reporter: Reporter
-) -> Fit:
+    data: Groups | ShardedGroups,
+    fields: FitFields,
+    n_threads: int | None,
+    client: Any,
+    reporter: Reporter,
+) -> Outcome:
     workers: Workers
     if client is None:
-        workers = ThreadWorkers(given["n_threads"] or available_cpus(), reporter)
+        workers = ThreadWorkers(n_threads or available_cpus(), reporter)
     else:
         from mct_engine.workers.cluster import DaskWorkers  # Dask is an extra.
 
         workers = DaskWorkers(client, reporter)
     with serial_blas(), closing(workers), avoiding_kernels(client is not None):
-        return _fit(data, given, workers, reporter)
+        return _fit(data, fields, workers, reporter)
 
 
 def _fit(
-    data: Groups | ShardedGroups, given: dict[str, Any], workers: Workers, reporter: Reporter
-) -> Fit:
+    data: Groups | ShardedGroups, fields: FitFields, workers: Workers, reporter: Reporter
+) -> Outcome:
     reporter.begin("reading", 0.1, "Reading the groups")
-    parts = workers.load(loaders_of(data, given["n_local"]))
-    seen = survey(workers, parts)
-    encoder, params, warnings = choose_encoder(
-        workers, parts, seen, lambda shape: parameters.plan(given, shape).params
-    )
-    context = ContextEncoder.of(seen.context if params["context_weight"] else {})
-    objective = Objective.of(params, encoder.family(), context, len(seen.ids), np.inf)
+    parts = workers.load(loaders_of(data, fields.n_local))
+    survey = take_survey(workers, parts)
+    resolver = partial(resolve, fields)
+    encoder, params, warnings = ENCODERS[survey.kind].fit(workers, parts, survey, resolver)
+    context = ContextEncoder.of(survey.context if params.context_weight else {})
+    objective = Objective.of(params, encoder.family, context, len(survey.ids), np.inf)
 
     reporter.begin("local", 0.3, "Fitting a mixture to each group")
-    n_local = int(np.max(params["n_local"]))
+    n_local = params.largest_n_local
     blocks = workers.map(local_state, parts, encoder, objective, n_local)
-    k_for_each_group = np.ndim(params["n_local"]) > 0
+    k_for_each_group = isinstance(params.n_local, list)
     if not k_for_each_group:
         parts = None  # Frees the raw rows, where this fit loaded them.
     counted = np.concatenate(workers.gather(census, blocks))
     objective = replace(objective, median_size=float(np.median(counted[:, 0])))
 
-    choose_size = given["n_global"] in (None, "auto") and not objective.published
-    start = find_start(workers, blocks, counted, objective, params, choose_size)
+    choose_size = fields.n_global == "auto" and not objective.published
+    start = find_start(workers, blocks, counted, encoder, objective, params, choose_size)
     end = _descend(workers, blocks, objective, start, counted[:, 0], params, reporter)
 
     reporter.begin("assigning", 1.0, "Assigning the groups")
     if k_for_each_group:  # New groups get the largest K, so fitted ones are scored so too.
         blocks = workers.map(local_state, workers.map(_plain, parts), encoder, objective, n_local)
     clusters, scores = _assign(workers, blocks, objective, end.clusters)
-    wanted = len(end.clusters) if params["n_clusters"] == "auto" else params["n_clusters"]
+    wanted = len(end.clusters) if params.n_clusters == "auto" else params.n_clusters
     if len(clusters) < wanted:
         warnings.append(
             f"Only {len(clusters)} of the {wanted} clusters were found: "
             "the groups are not distinct enough for more."
         )
     if not end.converged:
-        warnings.append(f"The objective was still falling at `max_iter` ({params['max_iter']}).")
+        warnings.append(f"The objective was still falling at `max_iter` ({params.max_iter}).")
 
-    own = scores.distances[np.arange(len(seen.ids)), scores.odds.argmax(axis=1)]
-    params |= {"n_clusters": len(clusters), "n_global": clusters.weights.shape[1]}
+    own = scores.distances[np.arange(len(survey.ids)), scores.odds.argmax(axis=1)]
+    found = {"n_clusters": len(clusters), "n_global": clusters.weights.shape[1]}
+    params = params.model_copy(update=found)
     softening = typical_temperature(scores.odds, objective.relative_strengths(scores.sizes))
     model = Model(
         params, encoder, context, clusters, objective.median_size, softening, np.sort(own)
     )
-    assignments = model.assignments(seen.ids, scores, [])
+    assignments = model.assignments(survey.ids, scores, [])
     report = {
-        "clusters": describe_clusters(model, assignments, seen.context),
+        "clusters": describe_clusters(model, assignments, survey.context),
         "objective_trace": end.trace,
         "converged": end.converged,
         "warnings": warnings,
@@ -104,7 +109,7 @@ def _fit(
         "size_selection": start.size_selection,
         "metadata": {},
     }
-    done = Fit(model, report, assignments, map_of(assignments, scores))
+    done = Outcome(model, report, assignments, map_of(assignments, scores))
     reporter.advance(1.0, end.trace[-1])
     return done
 
@@ -119,7 +124,7 @@ def _descend(
     objective: Objective,
     start: Start,
     sizes: Floats,
-    params: dict[str, Any],
+    params: Parameters,
     reporter: Reporter,
 ) -> Descent:
     """The descent on all groups, which carries on the winning start's where that saw them all."""
@@ -131,8 +136,8 @@ def _descend(
         sweep_over(workers, objective),
         blocks,
         start.candidate.clusters,
-        max(1, params["max_iter"] - len(earlier)),
-        params["tol"] * strength * objective.global_weight,
+        max(1, params.max_iter - len(earlier)),
+        params.tol * strength * objective.global_weight,
         lambda trace: reporter.advance(1 - 0.9 ** len(trace), trace[-1]),
     )
     # The search ran in single precision: values within its rounding of the end say nothing.
@@ -141,21 +146,21 @@ def _descend(
 
 def _assign(
     workers: Workers, blocks: Blocks, objective: Objective, clusters: Clusters
-) -> tuple[Clusters, Scores]:
-    """Scores as a prediction would, with the clusters that have members, largest first."""
+) -> tuple[Clusters, GroupScores]:
+    """GroupScores as a prediction would, with the clusters that have members, largest first."""
     clusters = _heaviest_components_first(clusters)
     scores = None
     while True:
         if scores is None:
-            prices = objective.prices(clusters)
-            scores = Scores.join(workers.gather(score, blocks, objective, prices))
+            terms = objective.cost_terms(clusters)
+            scores = GroupScores.join(workers.gather(score, blocks, objective, terms))
         sizes = np.bincount(scores.odds.argmax(axis=1), minlength=len(clusters))
         order: Ints = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
         # A new order can settle exact ties differently, so it is checked again.
         if np.array_equal(order, np.arange(len(clusters))):
             return clusters, scores
         clusters = clusters.take(order)
-        scores = Scores(scores.odds[:, order], scores.distances[:, order], scores.sizes)
+        scores = GroupScores(scores.odds[:, order], scores.distances[:, order], scores.sizes)
         if objective.coupling and not sizes.all():
             scores = None  # Groups were pulled by a cluster that is now gone.
 

@@ -19,6 +19,10 @@ Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
 Packed = tuple[dict[str, Any], dict[str, NDArray[Any]]]  # A header for JSON, and named arrays.
 RowChoice = slice | NDArray[np.int64]
 
+# A part's size depends on the data alone, so that the thread count cannot change a sum's rounding.
+_POINT_VALUES, _POINT_GROUPS = 1 << 20, 512
+_TOKEN_ENTRIES, _TOKEN_GROUPS = 1 << 17, 16_384
+
 
 def row_ranges(
     offsets: NDArray[Any], chosen: NDArray[Any]
@@ -130,6 +134,15 @@ class PointGroups(_Groups):
     def feature_names(self) -> list[str]:
         return _listed(self.features) or [f"x{i}" for i in range(self.points.shape[1])]
 
+    @property
+    def layout(self) -> tuple[Any, ...]:
+        """What the shards of one data set must share."""
+        return self.feature_names, self.features is not None
+
+    def loads(self) -> tuple[NDArray[np.float64], int]:
+        """How many parts the groups before each one would fill, and the most groups a part."""
+        return self.offsets * (self.points.shape[1] / _POINT_VALUES), _POINT_GROUPS
+
     def bytes_before(self) -> NDArray[np.int64]:
         """The size of the values before each group, and then of them all."""
         row = self.points.itemsize * self.points.shape[1] + 4 * len(self.categories)
@@ -163,6 +176,7 @@ class TokenGroups(_Groups):
     """
 
     kind: ClassVar[Kind] = "tokens"
+    features: ClassVar[None] = None
     ids: Sequence[str]
     offsets: NDArray[np.int64]
     counts: sparse.csr_array
@@ -180,8 +194,16 @@ class TokenGroups(_Groups):
         """How many stored counts, and how many distinct tokens."""
         return int(self.counts.nnz), self.counts.shape[1]
 
+    @property
+    def layout(self) -> tuple[Any, ...]:
+        return (self.multi_token,)
+
+    def loads(self) -> tuple[NDArray[np.float64], int]:
+        # Each part returns statistics as long as the vocabulary, so it must hold more than that.
+        entries = max(_TOKEN_ENTRIES, 8 * self.counts.shape[1])
+        return self.counts.indptr[self.offsets] / entries, _TOKEN_GROUPS
+
     def bytes_before(self) -> NDArray[np.int64]:
-        """The size of the values before each group, and then of them all."""
         return self.counts.indptr[self.offsets].astype(np.int64) * 12
 
     def compact(self) -> TokenGroups:

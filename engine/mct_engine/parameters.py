@@ -1,22 +1,139 @@
-"""A fit's parameters: their checks, and what each preset fills in for the data's shape."""
+"""A fit's fields, declared and checked once, and what each preset fills in for the data's shape.
+
+The command line's help reads this module, so it imports no NumPy.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
-import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from mct_engine.errors import InvalidInput
-from mct_engine.families import GAUSSIANS
 
 MAX_FULL_FEATURES = 40  # Full covariance costs d² a component; past this the default is diagonal.
 MAX_AUTO_CLUSTERS = 100
+_MAX_COUNT = 1_000_000_000
 _LOCAL_VALUES = 1 << 25  # Automatic K keeps local moments under this, or under the data's size.
 _FAMILIES = {"points": ("gaussian", "poisson"), "tokens": ("categorical",)}
+
+
+def _whole(value: object) -> object:
+    # JSON has one kind of number: R and JavaScript may well send 8 as 8.0.
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Auto = Literal["auto"]
+FamilyName = Literal["gaussian", "categorical", "poisson"]
+Count = Annotated[int, Field(strict=True, ge=1, le=_MAX_COUNT), BeforeValidator(_whole)]
+Starts = Annotated[int, Field(strict=True, ge=1, le=1000), BeforeValidator(_whole)]
+Seed = Annotated[int, Field(strict=True, ge=0, le=2**32 - 1), BeforeValidator(_whole)]
+Positive = Annotated[float, Field(strict=True, ge=1e-12, le=1e12, allow_inf_nan=False)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e12, allow_inf_nan=False)]
+Seconds = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False)]
+
+
+class FitFields(BaseModel):
+    """How to fit. A field left out takes the preset's value."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    n_clusters: Count | Auto = Field(
+        "auto", description="How many clusters to find, or auto to choose from the data."
+    )
+    family: FamilyName | None = Field(
+        None, description="Default: gaussian for points, categorical for tokens."
+    )
+    preset: Literal["default", "paper"] = Field(
+        "default", description="paper is the published algorithm. Other fields override a preset."
+    )
+    n_local: Count | Auto = Field(
+        "auto", description="At most this many components in a group (K)."
+    )
+    n_global: Count | Auto = Field(
+        "auto", description="At most this many components in a cluster (L)."
+    )
+    lambda_local: NonNegative | None = Field(
+        None, description="How softly observations spread over their group's components; 0 is hard."
+    )
+    lambda_global: Positive | None = Field(
+        None, description="How softly a group's components spread over a cluster's."
+    )
+    lambda_assign: Positive | None = Field(
+        None, description="How softly groups spread over clusters."
+    )
+    zeta: NonNegative | None = Field(
+        None, description="How strongly a group's components are pulled toward its cluster's."
+    )
+    covariance: Literal["isotropic", "diagonal", "full"] | None = Field(
+        None, description="The shape of Gaussian components."
+    )
+    seed: Seed = Field(0, description="The same data, fields and seed give the same clusters.")
+    max_iter: Count | None = Field(None, description="At most this many iterations from a start.")
+    tol: NonNegative | None = Field(
+        None, description="Stop once an iteration improves the objective by less than this."
+    )
+    n_init: Starts | None = Field(None, description="How many starts to try.")
+    context_weight: NonNegative | None = Field(
+        None, description="How much the context columns count; 0 ignores them."
+    )
+    timeout_seconds: Seconds | None = Field(
+        None, description="Fail the fit once it has run this long."
+    )
+
+
+class PythonFields(FitFields):
+    """What `MCT` takes beyond JSON's limits: a K for each group, and a seed of any size."""
+
+    n_local: Count | Auto | Annotated[list[Count], Field(min_length=1)] = "auto"  # type: ignore[assignment]
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+
+    @classmethod
+    def of(cls, values: Mapping[str, object]) -> Self:
+        """From Python's or NumPy's values. None leaves a field out."""
+        plain = {name: _plain(name, value) for name, value in values.items()}
+        try:
+            return cls.model_validate({k: v for k, v in plain.items() if v is not None})
+        except ValidationError as error:
+            name = str(error.errors()[0]["loc"][0])
+            reasons = [e["msg"] for e in error.errors() if e["loc"][0] == name]
+            remedy = "It should " + " or ".join(reasons).replace("Input should ", "")
+            if remedy.startswith("It should be '"):
+                remedy = remedy.replace("It should be", "Use one of").replace(" or ", ", ")
+            subject = "The seed" if name == "seed" else f"`{name}`"
+            raise InvalidInput(f"{subject} is {values.get(name)!r}. {remedy}.") from None
+
+
+def _plain(name: str, value: Any) -> object:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [_plain(name, one) for one in value]
+    if name in ("n_local", "max_iter") and type(value) is int:
+        return min(value, _MAX_COUNT)  # They are upper limits, which no fit reaches.
+    return None if name == "timeout_seconds" and value == math.inf else value
+
+
+class Parameters(PythonFields):
+    """The fields as resolved. Only `n_clusters` may still wait for the search."""
+
+    family: FamilyName
+    n_local: Count | Annotated[list[Count], Field(min_length=1)]  # type: ignore[assignment]
+    n_global: Count
+    lambda_local: NonNegative
+    lambda_global: Positive
+    lambda_assign: Positive
+    zeta: NonNegative
+    max_iter: Count
+    tol: NonNegative
+    n_init: Count
+    context_weight: NonNegative
+
+    @property
+    def largest_n_local(self) -> int:
+        return max(self.n_local) if isinstance(self.n_local, list) else self.n_local
 
 
 @dataclass(frozen=True)
@@ -36,95 +153,54 @@ class Plan:
     memory_bytes: int
 
 
-def check(given: Mapping[str, Any]) -> None:
-    """Refuses values that are wrong for any data."""
-    for name, choices in (
-        ("preset", ("default", "paper")),
-        ("family", (None, "gaussian", "poisson", "categorical")),
-        ("covariance", (None, *GAUSSIANS)),
-    ):
-        if given[name] not in choices:
-            listed = ", ".join(repr(choice) for choice in choices if choice)
-            raise InvalidInput(f"`{name}` is {given[name]!r}. Use one of {listed}.")
-    for name in ("n_clusters", "n_local", "n_global", "max_iter", "n_init", "n_threads"):
-        value = given[name]
-        automatic = name in ("n_clusters", "n_local", "n_global")
-        if value is None or (automatic and isinstance(value, str) and value == "auto"):
-            continue
-        values = value if name == "n_local" and np.ndim(value) == 1 and len(value) else [value]
-        if not all(_is(one, Integral) and one >= 1 for one in values):
-            other = ', or "auto"' if automatic else ""
-            raise InvalidInput(f"`{name}` is {value!r}. Use a whole number from 1 up{other}.")
-    for name in ("lambda_global", "lambda_assign", "timeout_seconds"):
-        _check_number(name, given[name], 1e-12, math.inf if name == "timeout_seconds" else 1e12)
-    for name in ("lambda_local", "zeta", "tol", "context_weight"):
-        _check_number(name, given[name], 0, 1e12)
-    if not (_is(given["seed"], Integral) and given["seed"] >= 0):
-        raise InvalidInput(f"The seed is {given['seed']!r}. Use a whole number from 0 up.")
+def resolve(fields: FitFields, shape: Shape) -> Parameters:
+    _check_against_data(fields, shape)
+    chosen = {name: value for name, value in fields if value not in (None, "auto")}
+    return Parameters.of(_preset(fields, shape) | chosen)
 
 
-def _is(value: Any, kind: type) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool)
+def plan(fields: FitFields, shape: Shape) -> Plan:
+    params = resolve(fields, shape)
+    return Plan(params.model_dump(), _memory(params, shape))
 
 
-def _check_number(name: str, value: Any, low: float, high: float) -> None:
-    if value is not None and not (_is(value, Real) and low <= value <= high):
-        raise InvalidInput(f"`{name}` is {value!r}. Use a number from {low:g} to {high:g}.")
-
-
-def plan(given: Mapping[str, Any], shape: Shape) -> Plan:
-    check(given)
-    _check_against_data(given, shape)
-    chosen = {
-        name: np.asarray(value).tolist()
-        for name, value in given.items()
-        if value is not None and not (isinstance(value, str) and value == "auto")
-    }
-    params = {**_preset(chosen, shape), **chosen}
-    params.pop("n_threads", None)
-    return Plan(params, _memory(params, shape))
-
-
-def _check_against_data(given: Mapping[str, Any], shape: Shape) -> None:
-    if given["family"] not in (None, *_FAMILIES[shape.kind]):
+def _check_against_data(fields: FitFields, shape: Shape) -> None:
+    if fields.family not in (None, *_FAMILIES[shape.kind]):
         fitting = " or ".join(_FAMILIES[shape.kind])
-        raise InvalidInput(f"`family` {given['family']} does not fit {shape.kind}. Use {fitting}.")
-    family = given["family"] or _FAMILIES[shape.kind][0]
-    if given["covariance"] and family != "gaussian":
+        raise InvalidInput(f"`family` {fields.family} does not fit {shape.kind}. Use {fitting}.")
+    family = fields.family or _FAMILIES[shape.kind][0]
+    if fields.covariance and family != "gaussian":
         raise InvalidInput(f"`covariance` has no meaning for the {family} family. Leave it out.")
-    if _is(given["n_clusters"], Integral) and given["n_clusters"] > shape.n_groups:
+    if fields.n_clusters != "auto" and fields.n_clusters > shape.n_groups:
         raise InvalidInput(
-            f"`n_clusters` is {given['n_clusters']}, but the data set has {shape.n_groups} "
+            f"`n_clusters` is {fields.n_clusters}, but the data set has {shape.n_groups} "
             f'groups. Ask for at most {shape.n_groups}, or for "auto".'
         )
-    if np.ndim(given["n_local"]) and len(given["n_local"]) != shape.n_groups:
+    if isinstance(fields.n_local, list) and len(fields.n_local) != shape.n_groups:
         raise InvalidInput(
-            f"`n_local` lists {len(given['n_local'])} values for {shape.n_groups} groups. "
+            f"`n_local` lists {len(fields.n_local)} values for {shape.n_groups} groups. "
             "Give one for each group, or one number for all."
         )
 
 
-def _preset(chosen: Mapping[str, Any], shape: Shape) -> dict[str, Any]:
-    family = chosen.get("family", _FAMILIES[shape.kind][0])
+def _preset(fields: FitFields, shape: Shape) -> dict[str, Any]:
+    family = fields.family or _FAMILIES[shape.kind][0]
     params: dict[str, Any] = {
-        "n_clusters": "auto",
         "family": family,
-        "covariance": None,
         "max_iter": 100,
         # Costs add up over the features.
         "tol": max(shape.width, 2) / 2e4 if shape.kind == "points" else 1e-4,
         "n_init": 8,
         "context_weight": 1.0,
-        "timeout_seconds": None,
     }
-    if chosen["preset"] == "paper":
+    if fields.preset == "paper":
         params |= {"zeta": 1.0, "lambda_assign": 0.01, "n_init": 4}
         if shape.kind == "tokens":
             return params | {"n_local": 2, "n_global": 4, "lambda_local": 1.0, "lambda_global": 1.6}
         params |= {"n_local": 5, "n_global": 5, "lambda_local": 1.3, "lambda_global": 10.0}
         return params | {"covariance": "isotropic" if family == "gaussian" else None}
 
-    coupled = chosen.get("zeta", 0) > 0
+    coupled = bool(fields.zeta)
     params |= {"zeta": 0.0, "lambda_assign": 1.0, "lambda_global": 1.0}
     if shape.kind == "tokens":
         several = shape.trials is not None
@@ -132,42 +208,42 @@ def _preset(chosen: Mapping[str, Any], shape: Shape) -> dict[str, Any]:
         return params | sizes | {"lambda_local": 1.0 if several or coupled else 0.0}
     if family == "gaussian":
         params["covariance"] = "full" if shape.width <= MAX_FULL_FEATURES else "diagonal"
-    n_local, n_global = _point_sizes(params | dict(chosen), shape)
+    n_local, n_global = _point_sizes(fields, fields.covariance or params.get("covariance"), shape)
     return params | {"n_local": n_local, "n_global": n_global, "lambda_local": float(coupled)}
 
 
-def _point_sizes(params: Mapping[str, Any], shape: Shape) -> tuple[int, int]:
+def _point_sizes(fields: FitFields, covariance: str | None, shape: Shape) -> tuple[int, int]:
     """The default's K, and its largest L."""
     # Large groups get finer parts, which keep a rare subpopulation apart from the rest. Where
     # groups are few, finer parts cost little, and the accidents of k-means would weigh more.
     size = shape.n_rows / shape.n_groups
-    n_local = int(np.clip(max(size / 50, min(size / 10, 2000 / shape.n_groups)), 16, 48))
+    n_local = int(min(max(16, size / 50, min(size / 10, 2000 / shape.n_groups)), 48))
     # With few groups or many features, components fit the quirks of a cluster's own members.
-    n_clusters = 2 if params["n_clusters"] == "auto" else params["n_clusters"]
-    n_global = 8 if params["family"] == "poisson" else 4 if shape.n_groups >= 16 * n_clusters else 3
+    n_clusters = 2 if fields.n_clusters == "auto" else fields.n_clusters
+    n_global = 8 if fields.family == "poisson" else 4 if shape.n_groups >= 16 * n_clusters else 3
     if shape.width > MAX_FULL_FEATURES:
         n_local, n_global = 4, 1
-    if params["zeta"] > 0:
+    if fields.zeta:
         n_local = 4
     values = max(_LOCAL_VALUES, shape.n_rows * shape.width // 2)
-    affordable = values // (shape.n_groups * _moments(params, shape))
-    return int(np.clip(affordable, 2, n_local)), n_global
+    affordable = values // (shape.n_groups * _moments(covariance, shape))
+    return min(max(affordable, 2), n_local), n_global
 
 
-def _moments(params: Mapping[str, Any], shape: Shape) -> int:
+def _moments(covariance: str | None, shape: Shape) -> int:
     d = shape.width
     extra = {None: 0, "isotropic": 1, "diagonal": d, "full": d * (d + 1) // 2}
-    return d + extra[params["covariance"]]
+    return d + extra[covariance]
 
 
-def _memory(params: Mapping[str, Any], shape: Shape) -> int:
-    n_clusters = params["n_clusters"]
+def _memory(params: Parameters, shape: Shape) -> int:
+    n_clusters = params.n_clusters
     if n_clusters == "auto":
         n_clusters = min(MAX_AUTO_CLUSTERS, shape.n_groups)
-    n_global, moments = n_clusters * params["n_global"], _moments(params, shape)
-    widest = max(params["n_local"]) if np.ndim(params["n_local"]) else params["n_local"]
+    n_global, moments = n_clusters * params.n_global, _moments(params.covariance, shape)
+    widest = params.largest_n_local
     n_local = min(shape.n_groups * widest, shape.n_rows)
-    copies = 6 if params["zeta"] > 0 else 2
+    copies = 6 if params.zeta > 0 else 2
     if shape.kind == "tokens":
         data = shape.n_rows * (8 + 3 * copies * min(widest, shape.n_rows))
     else:

@@ -6,22 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mct_engine.arrays import Ints
-from mct_engine.encoding.point_rows import feature_names
 from mct_engine.errors import InvalidInput
-from mct_engine.groups import Context, Groups, PointGroups, ShardedGroups, TokenGroups
+from mct_engine.groups import Context, Groups, Kind, ShardedGroups
 from mct_engine.inputs import as_groups
 from mct_engine.workers.base import Blocks, Workers
 
-# Sizes depend on the data alone, so that the thread count cannot change a sum's rounding.
-_POINT_VALUES = 1 << 20
-_POINT_GROUPS = 512
-_TOKEN_ENTRIES = 1 << 17
-_TOKEN_GROUPS = 16_384
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -32,13 +27,7 @@ class Part:
 
 def cut(groups: Groups, n_local: Ints | None = None) -> list[Part]:
     """Runs of whole groups, small enough to work on at once. Points are not copied."""
-    if isinstance(groups, PointGroups):
-        load = groups.offsets * (groups.points.shape[1] / _POINT_VALUES)
-        most = _POINT_GROUPS
-    else:
-        # Each part returns statistics as long as the vocabulary, so it must hold more than that.
-        entries = max(_TOKEN_ENTRIES, 8 * groups.counts.shape[1])
-        load, most = groups.counts.indptr[groups.offsets] / entries, _TOKEN_GROUPS
+    load, most = groups.loads()
     if load[-1] <= 1 and len(groups) <= most:
         return [Part(groups, n_local)] if len(groups) else []
     load = np.append(0, np.cumsum(np.maximum(np.diff(load), 1 / most)))
@@ -49,8 +38,10 @@ def cut(groups: Groups, n_local: Ints | None = None) -> list[Part]:
     ]
 
 
-def loaders_of(data: Groups | ShardedGroups, n_local: Any) -> list[Callable[[], list[Part]]]:
-    own_sizes = np.array(n_local, np.int64) if np.ndim(n_local) else None
+def loaders_of(
+    data: Groups | ShardedGroups, n_local: int | str | list[int]
+) -> list[Callable[[], list[Part]]]:
+    own_sizes = np.array(n_local, np.int64) if isinstance(n_local, list) else None
     if not isinstance(data, ShardedGroups):
         return [partial(list, (part,)) for part in cut(data, own_sizes)]
     if own_sizes is not None:
@@ -62,33 +53,34 @@ def _load(loader: Callable[[], Groups]) -> list[Part]:
     return cut(as_groups(groups)) if len(groups := loader()) else []
 
 
+def sum_over(workers: Workers, parts: Blocks, function: Callable[..., T], *arguments: Any) -> T:
+    """Adds up `function(groups, *arguments)` over the parts."""
+    return workers.sum(partial(_on_groups, function), parts, *arguments)
+
+
+def _on_groups(function: Callable[..., T], part: Part, *arguments: Any) -> T:
+    return function(part.groups, *arguments)
+
+
 @dataclass(frozen=True)
 class Survey:
     """What the coordinator knows of the groups: a few values each, and none of their rows."""
 
     ids: list[str]
     context: Context
-    layout: tuple[Any, ...]  # The kind; then the features and whether named, or multi_token.
+    kind: Kind
+    layout: tuple[Any, ...]
     n_rows: int
     n_observations: int
-
-    @property
-    def kind(self) -> str:
-        return str(self.layout[0])
 
 
 def _survey(part: Part) -> Survey:
     groups = part.groups
-    if isinstance(groups, TokenGroups):
-        layout: tuple[Any, ...] = ("tokens", groups.multi_token)
-        rows = groups.counts.nnz
-    else:
-        layout = ("points", feature_names(groups), groups.features is not None)
-        rows = len(groups.points)
-    return Survey(list(groups.ids), groups.context, layout, rows, int(groups.offsets[-1]))
+    sizes = groups.shape[0], int(groups.offsets[-1])
+    return Survey(list(groups.ids), groups.context, groups.kind, groups.layout, *sizes)
 
 
-def survey(workers: Workers, parts: Blocks) -> Survey:
+def take_survey(workers: Workers, parts: Blocks) -> Survey:
     found: list[Survey] = workers.gather(_survey, parts)
     if not found:
         raise InvalidInput("There are no groups to fit.")
@@ -99,6 +91,7 @@ def survey(workers: Workers, parts: Blocks) -> Survey:
     return Survey(
         [name for part in found for name in part.ids],
         {name: np.concatenate([part.context[name] for part in found]) for name in first.context},
+        first.kind,
         first.layout,
         sum(part.n_rows for part in found),
         sum(part.n_observations for part in found),
@@ -106,11 +99,11 @@ def survey(workers: Workers, parts: Blocks) -> Survey:
 
 
 def _check_groups_are_whole(found: list[Survey]) -> None:
-    seen: set[str] = set()
+    earlier: set[str] = set()
     for part in found:
-        if split := seen.intersection(part.ids):
+        if split := earlier.intersection(part.ids):
             raise InvalidInput(
                 f"Group {min(split)!r} is in more than one file or shard. Keep all of a group's "
                 "rows together, and give different groups different ids."
             )
-        seen.update(part.ids)
+        earlier.update(part.ids)

@@ -143,30 +143,30 @@ class Paper:
         return Group(group.x, group.mass, group.plan, group.parts, refused=True), old
 
     def sweep(self, groups, clusters):
-        moved, prices = zip(*(self.local_step(group, clusters) for group in groups), strict=True)
-        return moved, prices, sum(price[0] for price in prices)
+        moved, terms = zip(*(self.local_step(group, clusters) for group in groups), strict=True)
+        return moved, terms, sum(price[0] for price in terms)
 
-    def global_step(self, groups, prices, clusters, step):
+    def global_step(self, groups, terms, clusters, step):
         parts, updated = np.vstack([group.parts for group in groups]), []
         for m, (w, _) in enumerate(clusters):
-            r = np.array([price[1][m] for price in prices])
-            mass = np.hstack([price[1][m] * price[2][m].T for price in prices])
-            gradient = r @ np.array([price[3][m] for price in prices]) / r.sum()
+            r = np.array([price[1][m] for price in terms])
+            mass = np.hstack([price[1][m] * price[2][m].T for price in terms])
+            gradient = r @ np.array([price[3][m] for price in terms]) / r.sum()
             weights = softmax(np.log(w) - step * gradient / self.lambda_global)
             updated.append((weights, self.family.natural_mean(parts, mass / mass.sum(1)[:, None])))
         return updated
 
     def run(self, groups, clusters, iterations):
         """The objective after each iteration, and the last clusters."""
-        groups, prices, value = self.sweep(groups, clusters)
+        groups, terms, value = self.sweep(groups, clusters)
         trace, step = [value], 1.0
         while len(trace) < iterations:
             for length in (step, step / 4, 0.0):
-                moved = self.global_step(groups, prices, clusters, length)
+                moved = self.global_step(groups, terms, clusters, length)
                 swept = self.sweep(groups, moved)
                 if swept[2] <= trace[-1]:
                     break
             step = min(1.0, 1.5 * step) if length == step else length or step / 16
-            clusters, (groups, prices, value) = moved, swept
+            clusters, (groups, terms, value) = moved, swept
             trace.append(value)
         return trace, clusters

@@ -1,17 +1,18 @@
 """Puts the fast solver and the plain version at the same start."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from mct_engine import MCT, TokenGroups
-from mct_engine.encoding.choice import choose_encoder
+from mct_engine import TokenGroups
+from mct_engine.encoding.choice import ENCODERS
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.families import Gaussian
 from mct_engine.model.fitted import local_state
-from mct_engine.parameters import plan
-from mct_engine.parts import cut, survey
+from mct_engine.parameters import PythonFields, resolve
+from mct_engine.parts import cut, take_survey
 from mct_engine.progress import Reporter
 from mct_engine.solver.objective import Clusters, Objective
 from mct_engine.workers.threads import ThreadWorkers
@@ -35,13 +36,11 @@ class Start:
 def same_start(groups, **settings):
     """Local mixtures fitted alone, and clusters made of components drawn from them."""
     workers, parts = ThreadWorkers(1, Reporter(None, None)), cut(groups)
-    given = MCT(preset="paper", **settings)._given()
-    encoder, params, _ = choose_encoder(
-        workers, parts, survey(workers, parts), lambda shape: plan(given, shape).params
-    )
-    family = encoder.family()
+    survey, fields = take_survey(workers, parts), PythonFields(preset="paper", **settings)
+    encoder, params, _ = ENCODERS[survey.kind].fit(workers, parts, survey, partial(resolve, fields))
+    family = encoder.family
     objective = Objective.of(params, family, ContextEncoder([]), len(groups), 1.0)
-    blocks = [local_state(part, encoder, objective, params["n_local"]) for part in parts]
+    blocks = [local_state(part, encoder, objective, params.n_local) for part in parts]
 
     tokens = isinstance(groups, TokenGroups)
     if tokens:
@@ -49,26 +48,32 @@ def same_start(groups, **settings):
     else:
         kind = plain_paper.Gaussians if isinstance(family, Gaussian) else plain_paper.Poissons
         plain = kind(family.ridge)
-    lambdas = (params[f"lambda_{level}"] for level in ("local", "global", "assign"))
+    lambdas = (getattr(params, f"lambda_{level}") for level in ("local", "global", "assign"))
     paper = plain_paper.Paper(plain, *lambdas, objective.coupling)
 
     # One more step of Algorithm 1, taken on both sides, gives each its own copy of the plan.
     plain_groups, moved, pool = [], [], []
     for state in blocks:
-        seen, mixtures = state.observations, state.block.mixtures
+        observed, mixtures = state.observations, state.block.mixtures
         moments = mixtures.moments.rows.dense()
         pool.append(moments)
-        rows = np.eye(family.width)[seen.support_tokens] if tokens else seen.points.astype(float)
-        for (a, b), (c, d) in zip(pairwise(seen.offsets), pairwise(mixtures.offsets), strict=True):
+        rows = (
+            np.eye(family.width)[observed.support_tokens]
+            if tokens
+            else observed.points.astype(float)
+        )
+        for (a, b), (c, d) in zip(
+            pairwise(observed.offsets), pairwise(mixtures.offsets), strict=True
+        ):
             group = plain_paper.Group(
-                rows[a:b], seen.weights[a:b], None, plain_parts(family, moments[c:d])
+                rows[a:b], observed.weights[a:b], None, plain_parts(family, moments[c:d])
             )
             group.plan = paper.local_plan(group, group.parts)
             group.parts = plain.match(group.x, group.plan, group.parts[:0], group.plan[:0])
             plain_groups.append(group)
         moved.append(_algorithm_one_step(state, objective))
 
-    n_clusters, n_global, pool = params["n_clusters"], params["n_global"], np.vstack(pool)
+    n_clusters, n_global, pool = params.n_clusters, params.n_global, np.vstack(pool)
     random = np.random.default_rng(0)
     moments = pool[random.choice(len(pool), (n_clusters, n_global), replace=False)]
     weights = random.dirichlet(np.full(n_global, 20.0), n_clusters)
@@ -79,8 +84,8 @@ def same_start(groups, **settings):
 
 
 def _algorithm_one_step(state, objective):
-    seen = state.observations
-    local = seen.best_plan(state.block.mixtures, objective.lambda_local, weighted=False)
-    mixtures = seen.mixtures(local, natural=True)
+    observed = state.observations
+    local = observed.best_plan(state.block.mixtures, objective.lambda_local, weighted=False)
+    mixtures = observed.mixtures(local, natural=True)
     block = replace(state.block, mixtures=mixtures)
-    return replace(state, block=block, plan=local, costs=seen.costs(local, mixtures))
+    return replace(state, block=block, plan=local, costs=observed.costs(local, mixtures))

@@ -9,7 +9,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from mct_engine import MCT
-from mct_engine.runtime import available_cpus
+from mct_engine.workers.cpus import available_cpus
 from tests.engine.cases import points
 
 

@@ -1,72 +1,14 @@
 """What a user asks of a fit, and the fit as the API shows it."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
+
+from mct_engine.parameters import FitFields
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ENDED = ("succeeded", "failed", "cancelled")
-
-
-def _whole(value: Any) -> Any:
-    # JSON has one kind of number: R and JavaScript may well send 8 as 8.0.
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-Count = Annotated[int, Field(strict=True, ge=1, le=1_000_000_000), BeforeValidator(_whole)]
-Seed = Annotated[int, Field(strict=True, ge=0, le=2**32 - 1), BeforeValidator(_whole)]
-Positive = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False)]
-NonNegative = Annotated[float, Field(strict=True, ge=0, allow_inf_nan=False)]
-
-
-class FitFields(BaseModel):
-    """How to fit. A field left out takes the preset's value."""
-
-    model_config = ConfigDict(extra="forbid")
-
-    n_clusters: Count | Literal["auto"] = Field(
-        "auto", description="How many clusters to find, or auto to choose from the data."
-    )
-    family: Literal["gaussian", "categorical", "poisson"] | None = Field(
-        None, description="Default: gaussian for points, categorical for tokens."
-    )
-    preset: Literal["default", "paper"] = Field(
-        "default", description="paper is the published algorithm. Other fields override a preset."
-    )
-    n_local: Count | Literal["auto"] = Field(
-        "auto", description="At most this many components in a group (K)."
-    )
-    n_global: Count | Literal["auto"] = Field(
-        "auto", description="At most this many components in a cluster (L)."
-    )
-    lambda_local: NonNegative | None = Field(
-        None, description="How softly observations spread over their group's components; 0 is hard."
-    )
-    lambda_global: Positive | None = Field(
-        None, description="How softly a group's components spread over a cluster's."
-    )
-    lambda_assign: Positive | None = Field(
-        None, description="How softly groups spread over clusters."
-    )
-    zeta: NonNegative | None = Field(
-        None, description="How strongly a group's components are pulled toward its cluster's."
-    )
-    covariance: Literal["isotropic", "diagonal", "full"] | None = Field(
-        None, description="The shape of Gaussian components."
-    )
-    seed: Seed = Field(0, description="The same data, fields and seed give the same clusters.")
-    max_iter: Count | None = Field(None, description="At most this many iterations from a start.")
-    tol: NonNegative | None = Field(
-        None, description="Stop once an iteration improves the objective by less than this."
-    )
-    n_init: Count | None = Field(None, description="How many starts to try.")
-    context_weight: NonNegative | None = Field(
-        None, description="How much the context columns count; 0 ignores them."
-    )
-    timeout_seconds: Positive | None = Field(
-        None, description="Fail the fit once it has run this long."
-    )
 
 
 class FitRequest(FitFields):

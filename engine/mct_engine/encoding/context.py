@@ -11,11 +11,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mct_engine.arrays import Floats, Ints, offsets_of
 from mct_engine.errors import InvalidInput
 from mct_engine.groups import Context
-from mct_engine.local.rows import SparseRows
+from mct_engine.rows import SparseRows
 
 _MAX_LEVELS = 50
 _MAX_BINS = 8
@@ -29,7 +30,7 @@ class ContextColumn:
     levels: list[Any]  # The edges between bins, or the categories.
     frequencies: list[float]
 
-    def codes(self, values: Floats) -> Ints:
+    def codes(self, values: NDArray[Any]) -> Ints:
         """Each value's level, or -1 for a missing or unknown one."""
         if self.kind == "categorical":
             position = {level: code for code, level in enumerate(self.levels)}
@@ -49,7 +50,7 @@ def as_text(value: Any) -> str | None:
     return None if value is None else str(value)
 
 
-def _column(name: str, values: Floats) -> ContextColumn:
+def _column(name: str, values: NDArray[Any]) -> ContextColumn:
     if values.dtype.kind in "fiu":
         present = np.sort(values[np.isfinite(values)].astype(float))
         bins = int(np.clip(len(present) ** 0.5 / 2, 2, _MAX_BINS))
@@ -62,10 +63,10 @@ def _column(name: str, values: Floats) -> ContextColumn:
         edges = np.unique(edges[edges < present.max(initial=-np.inf)])
         counts = np.bincount(np.searchsorted(edges, present), minlength=len(edges) + 1) + 1e-9
         return ContextColumn(name, "numeric", edges.tolist(), (counts / counts.sum()).tolist())
-    seen = Counter(text for value in values if (text := as_text(value)) is not None)
-    ranked = sorted((level for level in seen if seen[level] > 1), key=lambda v: (-seen[v], v))
+    tally = Counter(text for value in values if (text := as_text(value)) is not None)
+    ranked = sorted((level for level in tally if tally[level] > 1), key=lambda v: (-tally[v], v))
     levels = ranked[:_MAX_LEVELS] or [""]
-    counts = np.array([seen[level] + 1e-9 for level in levels])
+    counts = np.array([tally[level] + 1e-9 for level in levels])
     return ContextColumn(name, "categorical", levels, (counts / counts.sum()).tolist())
 
 

@@ -12,12 +12,14 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from mct_engine.arrays import Floats
+from mct_engine.rows import Rows
 
 
 class Family(ABC):
     width: int  # P
     trials: float = 1.0  # Draws in one observation: KL costs are multiplied by it.
     contrast: float = 1.0  # The share of a small KL cost that is left after smoothing.
+    identifiable_parts: int = 1  # The most components a cluster that the choice of C fits.
 
     @abstractmethod
     def natural(self, moments: Floats) -> tuple[Floats, Floats]:
@@ -35,6 +37,10 @@ class Family(ABC):
     def penalty(self, moments: Floats) -> float:
         """The prior's term of the objective."""
 
+    @abstractmethod
+    def locate(self, rows: Rows) -> Floats:
+        """Components as plain vectors, (n, any), between which Euclidean distance makes sense."""
+
     def negentropy(self, moments: Floats) -> Floats:
         """E[log f − log h], shape (M,)."""
         natural, log_partition = self.natural(moments)
@@ -51,6 +57,7 @@ class PointFamily(Family):
     """A family whose observations are dense vectors of d features."""
 
     n_features: int
+    identifiable_parts = 4
 
     @abstractmethod
     def statistics(self, points: Floats) -> Floats:
@@ -63,6 +70,9 @@ class PointFamily(Family):
     @abstractmethod
     def variances(self, moments: Floats) -> Floats:
         """Each feature's variance, shape (M, d)."""
+
+    def locate(self, rows: Rows) -> Floats:
+        return self.positions(rows.values[:, : self.n_features]).astype(np.float32)
 
     def profiles(self, means: Floats) -> list[Floats]:
         """Further descriptions of groups, from their means, that make good starts."""

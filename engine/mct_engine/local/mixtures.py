@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from mct_engine.arrays import Floats, Ints, offsets_of, sizes_of
+from mct_engine.arrays import Floats, Ints, Mask, offsets_of, sizes_of
 from mct_engine.groups import row_ranges
-from mct_engine.local.rows import Rows
+from mct_engine.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Embedding:
     def take(self, chosen: Ints) -> Embedding:
         return Embedding(self.rows.take(chosen), self.constants[chosen])
 
-    def where(self, keep: Floats, other: Embedding) -> Embedding:
+    def where(self, keep: Mask, other: Embedding) -> Embedding:
         constants = np.where(keep, self.constants, other.constants)
         return Embedding(self.rows.where(keep, other.rows), constants)
 
@@ -41,12 +42,17 @@ class LocalMixtures:
     moments: Embedding  # μ and the negentropy.
     natural: Embedding | None  # η and the log-partition, where the fit needs them.
 
+    def averager(self) -> sparse.csr_array:
+        """(J, n): averages local components within their groups."""
+        weights = self.weights.astype(np.float32)
+        return sparse.csr_array((weights, np.arange(len(weights)), self.offsets))
+
     def take(self, groups: Ints) -> LocalMixtures:
         chosen, offsets = row_ranges(self.offsets, groups)
         natural = self.natural and self.natural.take(chosen)
         return LocalMixtures(offsets, self.weights[chosen], self.moments.take(chosen), natural)
 
-    def where(self, keep: Floats, other: LocalMixtures) -> LocalMixtures:
+    def where(self, keep: Mask, other: LocalMixtures) -> LocalMixtures:
         """These mixtures for the groups to keep, and the other's for the rest."""
         assert self.natural and other.natural
         keep = np.repeat(keep, sizes_of(self.offsets))

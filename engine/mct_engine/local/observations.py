@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mct_engine.arrays import Floats, Ints, offsets_of, owners_of, safe_log, segment_sums
+from mct_engine.arrays import Floats, Ints, Mask, offsets_of, owners_of, safe_log, segment_sums
 from mct_engine.compiled import kernel
 from mct_engine.local.mixtures import LocalMixtures
 from mct_engine.local.partition import partition
@@ -60,14 +60,14 @@ class Observations(ABC):
         """Σ_i π_ik · −log f(x_i | θ_k) for each local component, without the base measure."""
 
     @abstractmethod
-    def spread(self, keep: Floats) -> Floats:
+    def spread(self, keep: Mask) -> Mask:
         """A flag for each local component, repeated to match `LocalPlan.totals`."""
 
     def costs(self, plan: LocalPlan, mixtures: LocalMixtures) -> Floats:
         """Each group's local term of the objective."""
         return segment_sums(self.fit_costs(plan, mixtures), self.local_offsets) + plan.regulariser
 
-    def choose(self, keep: Floats, plan: LocalPlan, other: LocalPlan) -> LocalPlan:
+    def choose(self, keep: Mask, plan: LocalPlan, other: LocalPlan) -> LocalPlan:
         """The first plan for the groups to keep, and the other for the rest."""
         by_component = keep[owners_of(self.local_offsets)]
         return LocalPlan(

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mct_engine.arrays import Floats, Ints, sizes_of
+from mct_engine.arrays import Floats, Ints, Mask, sizes_of
 from mct_engine.compiled import kernel
 from mct_engine.families import PointFamily
 from mct_engine.local.mixtures import Embedding, LocalMixtures
 from mct_engine.local.observations import LocalPlan, Observations
-from mct_engine.local.rows import DenseRows
+from mct_engine.rows import DenseRows
 
 _CHUNK_VALUES = 1 << 17  # Statistics are made a cache-sized chunk at a time, never all at once.
 
@@ -78,7 +78,7 @@ class PointObservations(Observations):
         matched = np.einsum("np,np->n", plan.totals, mixtures.natural.rows.values)
         return plan.mass * mixtures.natural.constants - matched
 
-    def spread(self, keep: Floats) -> Floats:
+    def spread(self, keep: Mask) -> Mask:
         return keep[:, None]
 
 

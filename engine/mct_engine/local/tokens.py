@@ -10,6 +10,7 @@ from scipy import sparse
 from mct_engine.arrays import (
     Floats,
     Ints,
+    Mask,
     owners_of,
     scatter,
     segment_sums,
@@ -17,12 +18,11 @@ from mct_engine.arrays import (
 )
 from mct_engine.compiled import kernel
 from mct_engine.families import Categorical
+from mct_engine.families.categorical import SKETCH, token_signs
 from mct_engine.groups import row_ranges
 from mct_engine.local.mixtures import Embedding, LocalMixtures
 from mct_engine.local.observations import LocalPlan, Observations
-from mct_engine.local.rows import SparseRows
-
-_SKETCH = 32
+from mct_engine.rows import SparseRows
 
 
 class TokenObservations(Observations):
@@ -95,7 +95,7 @@ class TokenObservations(Observations):
         own, shared = self._token_scores(mixtures)
         return -self._sums(plan.totals * own) - self._sums(plan.totals) * shared
 
-    def spread(self, keep: Floats) -> Floats:
+    def spread(self, keep: Mask) -> Mask:
         return self._repeat(keep)
 
     def mixtures(
@@ -130,19 +130,13 @@ class TokenObservations(Observations):
         return SparseRows(self.local_pointers, self.columns, values, rest, self.family.frequencies)
 
 
-def token_signs(tokens: Ints) -> Floats:
-    """A fixed random ±1 vector for each token."""
-    bits = (scatter(tokens) * 2.0**_SKETCH).astype(np.int64)
-    return ((bits[:, None] >> np.arange(_SKETCH)) & 1).astype(np.float32) * 2 - 1
-
-
 def _sketch(counts: sparse.csr_array, tokens: Ints) -> Floats:
     """A random projection of each observation, which keeps the angles between them."""
     used, columns = np.unique(tokens, return_inverse=True)
     lengths = np.repeat(counts.sum(axis=1), np.diff(counts.indptr))
     shape = (counts.shape[0], len(used))
     roots = sparse.csr_array((np.sqrt(counts.data / lengths), columns, counts.indptr), shape=shape)
-    return roots @ token_signs(used) / _SKETCH**0.5
+    return roots @ token_signs(used) / SKETCH**0.5
 
 
 @kernel

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp
 
 from mct_engine.arrays import Floats, Ints, offsets_of, owners_of, safe_log
 from mct_engine.errors import InvalidInput
@@ -106,4 +106,4 @@ def _project(
         scalings += mean[:, None] - marginals
         if np.abs(np.exp(mean)[:, None] - np.exp(marginals)).max() < 1e-10:
             break
-    return np.exp(mean - logsumexp(mean))
+    return np.exp(mean - scipy.special.logsumexp(mean))

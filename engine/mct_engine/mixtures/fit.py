@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp, xlogy
 
 from mct_engine.arrays import Floats
 from mct_engine.errors import InvalidInput
@@ -14,7 +14,7 @@ from mct_engine.families import Gaussian
 from mct_engine.mixtures.distance import check_reg
 from mct_engine.mixtures.mixture import Mixture, mixture_in, moments_in, space_of
 from mct_engine.mixtures.space import Space, check_count, finite_table, generator, shares
-from mct_engine.search.vectors import best_kmeans
+from mct_engine.vectors import best_kmeans
 
 # Shares of the sample's own mean or variances, which keep a component on one point finite.
 _RIDGE = 1e-6  # Of the mean; for Gaussians, of the variance within the starting components.
@@ -65,9 +65,9 @@ def fit_mixture(
     for iteration in range(max_iter):
         natural, log_partition = space.family.natural(moments)
         exponents = (statistics @ natural.T - draws[:, None] * log_partition + base[:, None]) / reg
-        totals = logsumexp(exponents, axis=1)
+        totals = scipy.special.logsumexp(exponents, axis=1)
         plan = np.exp(np.maximum(exponents - totals[:, None], -200)) * mass[:, None]
-        trace.append(float(reg * (xlogy(mass, mass).sum() - mass @ totals)))
+        trace.append(float(reg * (scipy.special.xlogy(mass, mass).sum() - mass @ totals)))
         if iteration + 1 == max_iter or (iteration and trace[-2] - trace[-1] <= tol):
             break
         moments = _matched(plan, statistics, draws)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp
 
 from mct_engine.arrays import Floats, safe_log
 from mct_engine.errors import InvalidInput
@@ -60,7 +60,7 @@ class Mixture:
 
     def log_density(self, sample: ArrayLike) -> Floats:
         """log p(x) for each row of the sample."""
-        return logsumexp(safe_log(self.weights) - surprise(sample, self), axis=1)
+        return scipy.special.logsumexp(safe_log(self.weights) - surprise(sample, self), axis=1)
 
 
 def _positive_definite(matrices: Floats) -> bool:

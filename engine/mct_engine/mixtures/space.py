@@ -7,9 +7,9 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.special import gammaln
 
 from mct_engine.arrays import Floats
 from mct_engine.errors import InvalidInput
@@ -90,10 +90,12 @@ class Space:
     def statistics(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """For each row: T(x), how many draws it holds, and log h(x)."""
         if isinstance(self.family, PointFamily):
-            base = np.zeros(len(rows)) if self.form else -gammaln(rows + 1).sum(axis=1)
+            base = (
+                np.zeros(len(rows)) if self.form else -scipy.special.gammaln(rows + 1).sum(axis=1)
+            )
             return self.family.statistics(rows - self.origin), np.ones(len(rows)), base
         draws = rows.sum(axis=1)
-        orders = gammaln(draws + 1) - gammaln(rows + 1).sum(axis=1)
+        orders = scipy.special.gammaln(draws + 1) - scipy.special.gammaln(rows + 1).sum(axis=1)
         return rows, draws, orders - draws * np.log(rows.shape[1])
 
     def surprise(self, sample: ArrayLike, moments: Floats) -> Floats:

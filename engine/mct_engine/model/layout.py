@@ -7,12 +7,12 @@ typical it is, and drawn toward its second-best cluster: halfway, where the two 
 import numpy as np
 
 from mct_engine.arrays import Floats, Ints
-from mct_engine.model.fitted import Assignments, Scores
+from mct_engine.model.fitted import Assignments, GroupScores
 
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
 
-def map_of(assignments: Assignments, scores: Scores) -> Floats:
+def map_of(assignments: Assignments, scores: GroupScores) -> Floats:
     labels, distances = assignments.cluster, scores.distances
     sizes = np.bincount(labels, minlength=distances.shape[1])
     radii = np.sqrt((sizes / sizes.sum() + 0.1 / len(sizes)) / 1.1)

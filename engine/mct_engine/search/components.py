@@ -3,18 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import xlogy
 
+from mct_engine.arrays import safe_log
 from mct_engine.families import Family
 from mct_engine.search.sample import Candidate
-from mct_engine.search.selection import Scores, listed
+from mct_engine.search.selection import Selection, listed
 from mct_engine.search.setting import Search
 from mct_engine.solver.objective import Clusters
 
 _SPARE = 0.005  # Nats an observation: a component that gains less is dropped.
 
 
-def choose_n_global(search: Search, best: Candidate) -> tuple[Candidate, Scores]:
+def choose_n_global(search: Search, best: Candidate) -> tuple[Candidate, Selection]:
     """Merges components while the fit is almost as good without them.
 
     Spare components do harm in large groups: they fit the accidents of each group's k-means
@@ -42,8 +42,8 @@ def _merge_closest(clusters: Clusters, family: Family) -> Clusters:
         union = weights[m, first] + weights[m, second]
         merged = (weighted[first] + weighted[second]) / union[:, None]
         apart = family.trials * weights[m] * family.negentropy(moments[m])
-        apart += xlogy(weights[m], weights[m])
-        together = family.trials * union * family.negentropy(merged) + xlogy(union, union)
+        apart += weights[m] * safe_log(weights[m])
+        together = family.trials * union * family.negentropy(merged) + union * safe_log(union)
         pair = (apart[first] + apart[second] - together).argmin()
         weights[m, first[pair]], moments[m, first[pair]] = union[pair], merged[pair]
         kept[m, second[pair]] = False

@@ -9,8 +9,8 @@ import numpy as np
 from mct_engine.arrays import Floats
 from mct_engine.search.sample import Candidate, margins
 from mct_engine.search.setting import Search
-from mct_engine.search.vectors import best_kmeans
 from mct_engine.solver.objective import Clusters
+from mct_engine.vectors import best_kmeans
 
 # A removal is priced before the other clusters adapt, so it looks dearer than it is.
 _OPTIMISM = 8.0

@@ -9,7 +9,7 @@ import numpy as np
 from mct_engine.arrays import Ints
 from mct_engine.search.sample import Candidate
 from mct_engine.search.setting import Search
-from mct_engine.search.vectors import best_kmeans, spectral_embedding
+from mct_engine.vectors import best_kmeans, spectral_embedding
 
 
 def start_labels(number: int, search: Search, n_clusters: int) -> Ints:

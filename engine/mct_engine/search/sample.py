@@ -9,10 +9,9 @@ import numpy as np
 
 from mct_engine.arrays import Floats, Ints, offsets_of
 from mct_engine.local.partition import partition
-from mct_engine.search.views import component_positions
 from mct_engine.solver.block import Block, Comparison, compare, summarise
 from mct_engine.solver.descent import descend
-from mct_engine.solver.objective import Clusters, Objective, Prices, Statistics
+from mct_engine.solver.objective import Clusters, CostTerms, Objective, Statistics
 from mct_engine.transport import Transport
 
 _HELD_STEPS = 2
@@ -58,7 +57,7 @@ class Sample:
 
     @cached_property
     def positions(self) -> Floats:
-        return component_positions(self.block, self.objective.family)
+        return self.objective.family.locate(self.block.mixtures.moments.rows)
 
     def take(self, groups: Ints) -> Sample:
         return Sample(self.block.take(groups), self.objective, self.tol)
@@ -85,13 +84,13 @@ class Sample:
         return clusters
 
     def compare(self, clusters: Clusters) -> Comparison:
-        return compare(self.block, self.objective, self.objective.prices(clusters))
+        return compare(self.block, self.objective, self.objective.cost_terms(clusters))
 
     def _sweep(
-        self, last: Comparison | None, prices: Prices, heat: float = 1.0
+        self, last: Comparison | None, terms: CostTerms, heat: float = 1.0
     ) -> tuple[Comparison, Statistics]:
         warm = last.transport.potentials if last else None
-        found = compare(self.block, self.objective, prices, warm, heat, every_pair=False)
+        found = compare(self.block, self.objective, terms, warm, heat, every_pair=False)
         if heat > 1:  # No objective is at stake, and the next step skips what is exactly zero.
             found.responsibilities[found.responsibilities < 0.01] = 0.0
         plans = (found.transport, found.responsibilities)
@@ -105,7 +104,7 @@ class Sample:
         """
         found, heat = None, 1.0
         for _ in range(steps if len(clusters) > 1 else 0):
-            found, statistics = self._sweep(found, self.objective.prices(clusters), heat)
+            found, statistics = self._sweep(found, self.objective.cost_terms(clusters), heat)
             clusters = self.objective.update(statistics, clusters, 0.0)
             some = found.evidence[:, :: 1 + len(self) // 500]
             heat = max(1.0, float(np.median(margins(some))) / lead)
@@ -114,5 +113,5 @@ class Sample:
     def improve(self, clusters: Clusters, iterations: int) -> Candidate:
         threshold = self.tol * self.strength
         end = descend(self.objective, self._sweep, None, clusters, iterations, threshold)
-        odds = end.state.evidence + self.objective.prices(end.clusters).log_shares[:, None]
+        odds = end.state.evidence + self.objective.cost_terms(end.clusters).log_shares[:, None]
         return Candidate(end.clusters, odds, end.trace, end.converged)

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from mct_engine.arrays import Floats
-from mct_engine.families import PointFamily
 from mct_engine.parameters import MAX_AUTO_CLUSTERS
 from mct_engine.search.moves import removal_costs
 from mct_engine.search.race import start_labels
 from mct_engine.search.sample import Candidate, Sample
 from mct_engine.search.setting import Search
 
-Scores = list[dict[str, Any]]
+Selection = list[dict[str, Any]]
 
 FIRST_CEILING = 40
 _SHARP = 8.0  # A cluster that gains this many times more than any later one ends the real ones.
@@ -30,11 +29,11 @@ def as_likelihood(search: Search) -> Search:
     if not sample.objective.published:
         return search
     objective = replace(sample.objective, published=False, lambda_global=1.0, lambda_assign=1.0)
-    n_global = min(search.n_global, 4) if isinstance(objective.family, PointFamily) else 1
+    n_global = min(search.n_global, objective.family.identifiable_parts)
     return replace(search, sample=Sample(sample.block, objective, sample.tol), n_global=n_global)
 
 
-def choose_n_clusters(search: Search, distinct: int) -> tuple[Candidate, Scores]:
+def choose_n_clusters(search: Search, distinct: int) -> tuple[Candidate, Selection]:
     """Starts with too many clusters, removes one at a time, and reads the curve of gains."""
     n_groups = len(search.sample)
     most = min(distinct, max(2 * n_groups // 3, 8))
@@ -50,7 +49,7 @@ def choose_n_clusters(search: Search, distinct: int) -> tuple[Candidate, Scores]
     return path[best], listed("n_clusters", dict(enumerate(scores.tolist(), 1)), best + 1)
 
 
-def listed(name: str, scores: dict[int, float], chosen: int) -> Scores:
+def listed(name: str, scores: dict[int, float], chosen: int) -> Selection:
     return [{name: n, "score": scores[n], "chosen": n == chosen} for n in sorted(scores)]
 
 

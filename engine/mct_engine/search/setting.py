@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mct_engine.encoding.base import View
 from mct_engine.search.sample import Candidate, Sample
-from mct_engine.search.views import View
 from mct_engine.solver.objective import Clusters
 from mct_engine.workers.base import Workers
 

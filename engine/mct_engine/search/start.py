@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from mct_engine.arrays import Floats, sizes_of
+from mct_engine.encoding.base import Encoder
 from mct_engine.local.mixtures import Embedding
-from mct_engine.local.rows import SparseRows
+from mct_engine.parameters import Parameters
 from mct_engine.progress import Reporter
 from mct_engine.search.components import choose_n_global
 from mct_engine.search.moves import rearrange
 from mct_engine.search.race import leaders, race
 from mct_engine.search.sample import Candidate, Sample, margins
-from mct_engine.search.selection import FIRST_CEILING, Scores, as_likelihood, choose_n_clusters
+from mct_engine.search.selection import FIRST_CEILING, Selection, as_likelihood, choose_n_clusters
 from mct_engine.search.setting import Search
 from mct_engine.search.views import views_of
 from mct_engine.solver.block import Block
@@ -24,8 +24,6 @@ from mct_engine.solver.objective import Objective
 from mct_engine.workers.base import Blocks, Workers
 
 _SAMPLE_COMPONENTS = 30_000
-_SAMPLE_DENSE_VALUES = 12_000_000
-_SAMPLE_SPARSE_VALUES = 400_000
 _GROUPS_A_CLUSTER = 30
 _BEYOND_DOUBT = 50.0  # Nats by which every group's cluster leads.
 
@@ -34,18 +32,15 @@ _BEYOND_DOUBT = 50.0  # Nats by which every group's cluster leads.
 class Start:
     candidate: Candidate
     whole: bool  # Whether the sample held every group.
-    selection: Scores
-    size_selection: Scores
+    selection: Selection
+    size_selection: Selection
 
 
 def census(state: State) -> Floats:
     """For each group: its size, its key, and the share of a sample that it would fill."""
     block = block_of(state)
     rows, offsets = block.mixtures.moments.rows, block.mixtures.offsets
-    if isinstance(rows, SparseRows):
-        values = sizes_of(rows.pointers[offsets]) / _SAMPLE_SPARSE_VALUES
-    else:
-        values = sizes_of(offsets) * rows.values.shape[1] / _SAMPLE_DENSE_VALUES
+    values = rows.stored(offsets) / rows.SAMPLE_VALUES
     load = np.maximum(values, sizes_of(offsets) / _SAMPLE_COMPONENTS)
     return np.column_stack([block.sizes, block.keys, load])
 
@@ -75,13 +70,16 @@ def find_start(
     workers: Workers,
     blocks: Blocks,
     counted: Floats,
+    encoder: Encoder,
     objective: Objective,
-    params: dict[str, Any],
+    params: Parameters,
     choose_size: bool,
 ) -> Start:
-    wanted = FIRST_CEILING // 2 if params["n_clusters"] == "auto" else params["n_clusters"]
+    wanted = FIRST_CEILING // 2 if params.n_clusters == "auto" else params.n_clusters
     block = _draw(workers, blocks, counted, _GROUPS_A_CLUSTER * wanted, objective.published)
-    best, *selections = workers.call(_search, block, objective, params, wanted, choose_size)
+    best, *selections = workers.call(
+        _search, block, encoder, objective, params, wanted, choose_size
+    )
     return Start(best, len(block) == len(counted), *selections)
 
 
@@ -89,26 +87,27 @@ def _search(
     threads: Workers,
     reporter: Reporter,
     block: Block,
+    encoder: Encoder,
     objective: Objective,
-    params: dict[str, Any],
+    params: Parameters,
     wanted: int,
     choose_size: bool,
-) -> tuple[Candidate, Scores, Scores]:
-    automatic, seed = params["n_clusters"] == "auto", params["seed"]
+) -> tuple[Candidate, Selection, Selection]:
+    automatic, seed = params.n_clusters == "auto", params.seed
     distinct = 1 + int((np.diff(block.keys) > 1e-12).sum())
 
-    sample = Sample(block, objective, params["tol"])
+    sample = Sample(block, objective, params.tol)
 
     def search_for(n_clusters: int, n_global: int) -> Search:
-        views = views_of(block, objective.family, n_clusters, np.random.default_rng([seed, 0]))
-        settings = (n_global, params["n_init"], params["max_iter"], seed)
+        views = views_of(block, encoder, n_clusters, np.random.default_rng([seed, 0]))
+        settings = (n_global, params.n_init, params.max_iter, seed)
         return Search(sample, views, threads, reporter.advance, *settings)
 
     def solve(
         n_global: int, field: list[Candidate], until: float
-    ) -> tuple[Search, Candidate, Scores]:
+    ) -> tuple[Search, Candidate, Selection]:
         n_clusters = min(wanted, distinct)
-        selection: Scores = []
+        selection: Selection = []
         if automatic:
             reporter.begin("selecting", until - 0.15, "Choosing the number of clusters")
             chosen, selection = choose_n_clusters(
@@ -121,8 +120,8 @@ def _search(
         # A round of moves costs about as much as three starts.
         return search, rearrange(search, best, (search.n_init + 1) // 3), selection
 
-    search, best, selection = solve(params["n_global"], [], 0.75)
-    size_selection: Scores = []
+    search, best, selection = solve(params.n_global, [], 0.75)
+    size_selection: Selection = []
     if choose_size and search.n_global > 1:
         best, size_selection = choose_n_global(search, best)
         n_global = best.clusters.weights.shape[1]

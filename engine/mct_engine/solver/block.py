@@ -11,8 +11,8 @@ import numpy as np
 from mct_engine.arrays import Floats, Ints, owners_of, segment_sums
 from mct_engine.compiled import kernel
 from mct_engine.local.mixtures import Embedding, LocalMixtures
-from mct_engine.local.rows import SparseRows
-from mct_engine.solver.objective import Objective, Prices, Statistics
+from mct_engine.rows import SparseRows
+from mct_engine.solver.objective import CostTerms, Objective, Statistics
 from mct_engine.transport import Screen, Transport, balanced_transport, relaxed_transport
 
 _NEGLIGIBLE = 18.0  # Nats behind a group's best cluster, past which r_jm counts as 0.
@@ -65,7 +65,7 @@ class Comparison:
 def compare(
     block: Block,
     objective: Objective,
-    prices: Prices,
+    terms: CostTerms,
     potentials: Floats | None = None,
     heat: float = 1.0,
     every_pair: bool = True,
@@ -77,15 +77,15 @@ def compare(
     mixtures, embedding, targets = (
         block.mixtures,
         block.embedding(objective),
-        prices.clusters.weights,
+        terms.clusters.weights,
     )
-    costs = embedding.rows.dot(prices.slopes)
-    costs += prices.constants.astype(costs.dtype)[:, None]
+    costs = embedding.rows.dot(terms.slopes)
+    costs += terms.constants.astype(costs.dtype)[:, None]
     costs = costs.reshape(*targets.shape, -1)
     problem = (costs, mixtures.weights, mixtures.offsets, targets, objective.lambda_global)
     context = np.zeros((1, 1))
     if block.context:
-        context = objective.context_weight * block.context.dot(prices.clusters.context)
+        context = objective.context_weight * block.context.dot(terms.clusters.context)
     if objective.published:
         unit = objective.lambda_assign
         screen = None if every_pair else Screen(-unit * context, unit * heat * _NEGLIGIBLE)
@@ -98,7 +98,7 @@ def compare(
     evidence = values * (-objective.strengths(block.sizes) / objective.lambda_assign)
     if block.context:
         evidence += context
-    responsibilities, log_totals = _softmax(evidence, prices.log_shares, 1.0 / heat)
+    responsibilities, log_totals = _softmax(evidence, terms.log_shares, 1.0 / heat)
     group_costs = -objective.lambda_assign * heat * log_totals
     return Comparison(transport, values, evidence, responsibilities, group_costs)
 
@@ -120,8 +120,8 @@ def summarise(
     return Statistics(cost, responsibilities.sum(axis=1), mass, totals, gradient, context)
 
 
-def block_statistics(block: Block, objective: Objective, prices: Prices) -> Statistics:
-    found = compare(block, objective, prices, every_pair=False)
+def block_statistics(block: Block, objective: Objective, terms: CostTerms) -> Statistics:
+    found = compare(block, objective, terms, every_pair=False)
     cost = float(found.costs.sum())
     return summarise(block, objective, found.transport, found.responsibilities, cost)
 

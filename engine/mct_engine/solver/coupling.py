@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mct_engine.arrays import Floats
+from mct_engine.arrays import Floats, Mask
 from mct_engine.local.observations import LocalPlan, Observations
-from mct_engine.local.rows import SparseRows
+from mct_engine.rows import SparseRows
 from mct_engine.solver.block import Block, Comparison, compare, summarise
-from mct_engine.solver.objective import Objective, Prices, Statistics
+from mct_engine.solver.objective import CostTerms, Objective, Statistics
 from mct_engine.transport import Transport
 
 LOCAL_STEPS = 15  # Fixed counts, so that no group's result depends on the others in its block.
@@ -25,7 +25,7 @@ class Coupled:
     observations: Observations
     plan: LocalPlan
     costs: Floats  # (J,): Local_j.
-    refused: Floats  # (J,): whether the last proposal would have raised the objective.
+    refused: Mask  # (J,): whether the last proposal would have raised the objective.
     pull: Floats  # (J,): the share of the full pull that the next proposal takes.
     potentials: Floats | None = None
     statistics: Statistics | None = None
@@ -58,7 +58,7 @@ def fit_locally(
     )
 
 
-def coupled_step(state: Coupled, objective: Objective, prices: Prices) -> Coupled:
+def coupled_step(state: Coupled, objective: Objective, terms: CostTerms) -> Coupled:
     """Proposes new local mixtures, and keeps each one that does not raise its group's cost.
 
     The new plan π ignores the global term, so it can be refused. The next proposal then keeps the
@@ -66,16 +66,16 @@ def coupled_step(state: Coupled, objective: Objective, prices: Prices) -> Couple
     default's cost it is a step along a descent direction, shortened after each refusal.
     """
     block, observations = state.block, state.observations
-    before = compare(block, objective, prices, state.potentials, every_pair=False)
+    before = compare(block, objective, terms, state.potentials, every_pair=False)
 
     fresh = observations.best_plan(block.mixtures, objective.lambda_local, not objective.published)
     plan = observations.choose(state.refused, state.plan, fresh)
     pull = (objective.coupling * state.pull * before.responsibilities)[:, None, block.owners]
-    pull = (before.transport.shares * (pull * plan.mass)).reshape(len(prices.constants), -1)
-    mixtures = observations.mixtures(plan, natural=True, pull=(pull, prices.clusters.components))
+    pull = (before.transport.shares * (pull * plan.mass)).reshape(len(terms.constants), -1)
+    mixtures = observations.mixtures(plan, natural=True, pull=(pull, terms.clusters.components))
     costs = observations.costs(plan, mixtures)
     moved = replace(block, mixtures=mixtures)
-    after = compare(moved, objective, prices, before.transport.potentials, every_pair=False)
+    after = compare(moved, objective, terms, before.transport.potentials, every_pair=False)
 
     strengths = objective.strengths(block.sizes)
     old = strengths * state.costs + objective.coupling * before.costs
@@ -97,9 +97,7 @@ def coupled_step(state: Coupled, objective: Objective, prices: Prices) -> Couple
     )
 
 
-def _choose(
-    keep: Floats, block: Block, new: Comparison, old: Comparison
-) -> tuple[Transport, Floats]:
+def _choose(keep: Mask, block: Block, new: Comparison, old: Comparison) -> tuple[Transport, Floats]:
     transport = new.transport
     np.copyto(transport.shares, old.transport.shares, where=~keep[block.owners])
     if transport.potentials is not None and old.transport.potentials is not None:
@@ -107,9 +105,9 @@ def _choose(
     return transport, np.where(keep, new.responsibilities, old.responsibilities)
 
 
-def settle(state: State, objective: Objective, prices: Prices) -> Block:
+def settle(state: State, objective: Objective, terms: CostTerms) -> Block:
     """Freshly fitted local mixtures after their pull toward clusters that no longer move."""
     if isinstance(state, Coupled):
         for _ in range(SETTLING_STEPS):
-            state = coupled_step(state, objective, prices)
+            state = coupled_step(state, objective, terms)
     return block_of(state)

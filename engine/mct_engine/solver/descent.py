@@ -8,11 +8,11 @@ from typing import Any
 
 from mct_engine.solver.block import block_statistics
 from mct_engine.solver.coupling import Coupled, coupled_step
-from mct_engine.solver.objective import Clusters, Objective, Prices, Statistics
+from mct_engine.solver.objective import Clusters, CostTerms, Objective, Statistics
 from mct_engine.workers.base import Blocks, Workers
 
 # Takes the groups' state and the clusters; gives their new state and their statistics.
-Sweep = Callable[[Any, Prices], tuple[Any, Statistics]]
+Sweep = Callable[[Any, CostTerms], tuple[Any, Statistics]]
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def descend(
     on_iteration: Callable[[list[float]], None] | None = None,
 ) -> Descent:
     """Stops after `max_iter` values, or at an iteration that gains no more than `threshold`."""
-    state, statistics = sweep(state, objective.prices(clusters))
+    state, statistics = sweep(state, objective.cost_terms(clusters))
     trace = [statistics.cost + objective.penalty(clusters)]
     step = 1.0
     while len(trace) < max_iter:
@@ -42,7 +42,7 @@ def descend(
         # Only the step on balanced weights can overshoot. Without it, a rise is mere rounding.
         for length in (step, step / 4, 0.0) if objective.published else (0.0,):
             moved = objective.update(statistics, clusters, length)
-            moved_state, moved_statistics = sweep(state, objective.prices(moved))
+            moved_state, moved_statistics = sweep(state, objective.cost_terms(moved))
             value = moved_statistics.cost + objective.penalty(moved)
             if value <= trace[-1]:
                 break
@@ -59,10 +59,10 @@ def descend(
 def sweep_over(workers: Workers, objective: Objective) -> Sweep:
     """The sweep over all blocks: clusters go out, and sufficient statistics come back."""
 
-    def sweep(blocks: Blocks, prices: Prices) -> tuple[Blocks, Statistics]:
+    def sweep(blocks: Blocks, terms: CostTerms) -> tuple[Blocks, Statistics]:
         if not objective.coupling:
-            return blocks, workers.sum(block_statistics, blocks, objective, prices)
-        moved = workers.map(coupled_step, blocks, objective, prices)
+            return blocks, workers.sum(block_statistics, blocks, objective, terms)
+        moved = workers.map(coupled_step, blocks, objective, terms)
         return moved, workers.sum(_statistics_of, moved)
 
     return sweep

@@ -9,13 +9,13 @@ With ζ = 0 the local mixtures are fitted first, and the solver lowers G.
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
 from mct_engine.arrays import Floats, Ints, safe_log
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.families import Family
+from mct_engine.parameters import Parameters
 
 _STRENGTH_CAP = 10  # Times the median group's size: one huge group must not outvote the rest.
 _EVEN_SHARE = 0.5  # Pseudo-groups for each group, spread evenly: they keep weak clusters alive.
@@ -42,7 +42,7 @@ class Clusters:
 
 
 @dataclass(frozen=True)
-class Prices:
+class CostTerms:
     """Clusters in the form that costs need: cost = local constant + constants + slopes · row."""
 
     clusters: Clusters
@@ -82,22 +82,22 @@ class Objective:
 
     @staticmethod
     def of(
-        params: dict[str, Any],
+        params: Parameters,
         family: Family,
         context: ContextEncoder,
         n_groups: int,
         median_size: float,
     ) -> Objective:
-        published = params["preset"] == "paper"
+        published = params.preset == "paper"
         return Objective(
             family,
             context,
             published,
-            float(params["lambda_local"]),
-            float(params["lambda_global"]),
-            float(params["lambda_assign"]),
-            float(params["context_weight"]),
-            params["zeta"] / n_groups if published else float(params["zeta"]),
+            params.lambda_local,
+            params.lambda_global,
+            params.lambda_assign,
+            params.context_weight,
+            params.zeta / n_groups if published else params.zeta,
             n_groups,
             median_size,
         )
@@ -115,7 +115,7 @@ class Objective:
     def relative_strengths(self, sizes: Floats) -> Floats:
         return self.strengths(sizes) / (1.0 if self.published else self.median_size)
 
-    def prices(self, clusters: Clusters) -> Prices:
+    def cost_terms(self, clusters: Clusters) -> CostTerms:
         components, trials = clusters.components, self.family.trials
         if self.published:
             slopes, constants = components, self.family.negentropy(components)
@@ -123,7 +123,7 @@ class Objective:
         else:
             slopes, constants = self.family.natural(components)
             log_shares = safe_log(clusters.shares)
-        return Prices(clusters, -trials * slopes, trials * constants, log_shares)
+        return CostTerms(clusters, -trials * slopes, trials * constants, log_shares)
 
     def penalty(self, clusters: Clusters) -> float:
         prior = 0.0

@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 from distributed import Reschedule, get_worker
 
 from mct_engine.progress import Reporter
-from mct_engine.runtime import serial_blas
+from mct_engine.workers.cpus import serial_blas
 from mct_engine.workers.threads import ThreadWorkers
 
 Report = Callable[[Reporter], None]

@@ -2,19 +2,13 @@
 
 import numpy as np
 
-from mct_engine.arrays import Floats, Ints, offsets_of, segment_sums, sizes_of
+from mct_engine.arrays import Floats, Ints, Mask, offsets_of, segment_sums, sizes_of
 from mct_engine.errors import InvalidInput
 from mct_engine.groups import PointGroups
 
 _LARGEST = 1e150  # Its square is still finite.
 _LARGEST_COUNT = 1e18  # Counts are not scaled, and the search multiplies them in single precision.
 _MOST_REPEATS = 1e15  # A group's weights are scaled down to this sum, for the same reason.
-
-
-def feature_names(groups: PointGroups) -> list[str]:
-    if groups.features is None:
-        return [f"x{i}" for i in range(groups.points.shape[1])]
-    return list(groups.features)
 
 
 def check_values(groups: PointGroups, counts: bool) -> None:
@@ -43,10 +37,10 @@ def _place(groups: PointGroups, row: int) -> str:
     return f"Group {groups.ids[group]!r}, point {row - groups.offsets[group] + 1}"
 
 
-def _refuse(groups: PointGroups, bad: Floats, wanted: str) -> None:
+def _refuse(groups: PointGroups, bad: Mask, wanted: str) -> None:
     row, column = np.argwhere(bad)[0]
     raise InvalidInput(
-        f"{_place(groups, row)}, feature {feature_names(groups)[column]!r}: "
+        f"{_place(groups, row)}, feature {groups.feature_names[column]!r}: "
         f"{groups.points[row, column]} is not {wanted}. Correct or remove the point."
     )
 

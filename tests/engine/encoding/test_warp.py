@@ -7,7 +7,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from mct_engine import MCT
-from mct_engine.encoding.warp import undo_warp
+from mct_engine.encoding.points.warp import undo_warp
 
 
 def lognormal_groups():

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mct_engine.arrays import Floats, Ints, offsets_of, sizes_of
+from mct_engine.arrays import Floats, Ints, Mask, offsets_of, sizes_of
 from mct_engine.compiled import kernel
 from mct_engine.groups import row_ranges
 
@@ -18,7 +18,12 @@ _MOSTLY_ZERO = 0.45
 
 @dataclass(frozen=True)
 class DenseRows:
+    SAMPLE_VALUES: ClassVar[int] = 12_000_000  # As many as a search can afford.
     values: Floats  # (n, P)
+
+    def stored(self, offsets: Ints) -> Ints:
+        """How many values each run of rows holds."""
+        return sizes_of(offsets) * self.values.shape[1]
 
     def dot(self, coefficients: Floats) -> Floats:
         """(M, P) to (M, n)."""
@@ -35,7 +40,7 @@ class DenseRows:
     def take(self, chosen: Ints) -> DenseRows:
         return DenseRows(self.values[chosen])
 
-    def where(self, keep: Floats, other: Any) -> DenseRows:
+    def where(self, keep: Mask, other: Any) -> DenseRows:
         return DenseRows(np.where(keep[:, None], self.values, other.values))
 
     def dense(self) -> Floats:
@@ -54,11 +59,15 @@ class DenseRows:
 class SparseRows:
     """Row i is its sparse entries plus `base_weights[i] * base`."""
 
+    SAMPLE_VALUES: ClassVar[int] = 400_000
     pointers: Ints
     columns: Ints
     values: Floats
     base_weights: Floats
     base: Floats
+
+    def stored(self, offsets: Ints) -> Ints:
+        return sizes_of(self.pointers[offsets])
 
     def dot(self, coefficients: Floats) -> Floats:
         by_column = np.ascontiguousarray(coefficients.T)
@@ -75,7 +84,7 @@ class SparseRows:
         columns, values = self.columns[entries], self.values[entries]
         return SparseRows(pointers, columns, values, self.base_weights[chosen], self.base)
 
-    def where(self, keep: Floats, other: Any) -> SparseRows:
+    def where(self, keep: Mask, other: Any) -> SparseRows:
         values = np.where(np.repeat(keep, sizes_of(self.pointers)), self.values, other.values)
         base_weights = np.where(keep, self.base_weights, other.base_weights)
         return replace(self, values=values, base_weights=base_weights)

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mct_engine.arrays import Floats, Ints
+from mct_engine.arrays import Floats, Ints, Mask
 from mct_engine.compiled import kernel
-from mct_engine.encoding.point_rows import check_values, frozen, weighted_rows
+from mct_engine.encoding.points.checks import check_values, frozen, weighted_rows
 from mct_engine.groups import PointGroups
 
 _FENCE = 3.0  # Values further than this many ranges outside the bulk count as lying there.
@@ -34,7 +34,9 @@ class Tails:
         points, _, offsets = weighted_rows(part)
         points = frozen(points)
         rows = np.sort(_extremes(points, min(n_rows // 12, _MOST_ROWS) + 1), axis=2)
-        groups = np.sort(_group_extremes(points, offsets), axis=2)[:, :, -_MOST_GROUPS - 1 :]
+        groups = np.sort(_group_extremes(points, offsets).transpose(1, 2, 0))[
+            ..., -_MOST_GROUPS - 1 :
+        ]
         return Tails(rows, groups, n_rows, len(offsets) - 1)
 
     def __add__(self, other: Tails) -> Tails:
@@ -56,11 +58,11 @@ class Tails:
         least, most = _range(self.groups, ignored)
         return np.maximum(low, least), np.minimum(high, most)
 
-    def _is_wild(self, least: Floats, most: Floats) -> Floats:
+    def _is_wild(self, least: Floats, most: Floats) -> Mask:
         low, high = self._core
         return (high > low) & (most - least > _WILD * (high - low))
 
-    def flat(self) -> Floats:
+    def flat(self) -> Mask:
         """Whether only a feature's tails vary, or nothing does."""
         low, high = self._trimmed()
         return ~(high > low)
@@ -94,7 +96,7 @@ def _group_extremes(points: Floats, offsets: Ints) -> Floats:
             for f in range(points.shape[1]):
                 most[f] = max(most[f], points[i, f])
                 least[f] = max(least[f], -points[i, f])
-    return found.transpose(1, 2, 0)
+    return found
 
 
 @kernel

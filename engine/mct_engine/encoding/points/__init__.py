@@ -1,0 +1,1 @@
+"""Points: their numbers in the solver's units, and components in the user's."""

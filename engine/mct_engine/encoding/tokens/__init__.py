@@ -1,0 +1,1 @@
+"""Tokens: columns of one vocabulary."""
