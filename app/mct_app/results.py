@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mct_app.agreement import Labels, scores
-from mct_engine import PointGroups
 
 if TYPE_CHECKING:
     from mct_engine import MCT, Assignments
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
 MAP_GROUPS = 20_000
 SHOWN_OUTLIERS = 50
 SHOWN_LABELS = 200
-SHOWN_POINTS = 2_000
 # Rows turned into text at a time: few enough that other requests are not kept waiting.
 BATCH_ROWS = 500
 
@@ -140,7 +138,4 @@ def _label_counts(labels: Labels, clusters: NDArray[Any], n_clusters: int) -> di
 def group_view(model: MCT, one_group: Groups, labels: Labels = None) -> dict[str, Any]:
     """A group's assignment, local mixture and transport plan. `labels` holds its one label."""
     [assignment] = assignment_items(model.assign(one_group), np.arange(1), labels)
-    view = assignment | model.explain(one_group)
-    if isinstance(one_group, PointGroups):
-        view["points"] = one_group.points[:SHOWN_POINTS].tolist()
-    return view
+    return assignment | model.explain(one_group)

@@ -20,7 +20,7 @@ def _counted(number: int, noun: str) -> str:
 def of_data(read: ReadResult) -> str:
     shape = DataShape.of(read)
     if shape.kind == "points":
-        features = getattr(read.groups, "features", None)
+        features = read.groups.features
         held = f"{_counted(shape.n_rows, 'point')} of {_counted(shape.width, 'feature')}"
         held += f" ({listing(features, 6)})" if features else ""
     else:

@@ -13,7 +13,6 @@ from mct_app.database.connection import Database
 from mct_app.database.packing import to_json
 from mct_app.datasets.parts import database_at, packed_parts, part_starts
 from mct_app.datasets.shape import DataShape
-from mct_engine import PointGroups
 from mct_engine.read import Preview, ReadLimits, ReadOptions, ReadResult
 
 
@@ -57,7 +56,7 @@ def stage(database: Database, bundle_id: str, result: ReadResult) -> dict[str, A
         "kind": shape.kind,
         "n_groups": shape.n_groups,
         "n_observations": groups.n_observations,
-        "features": list(groups.features or ()) if isinstance(groups, PointGroups) else None,
+        "features": groups.features,
         "vocabulary_size": shape.width if shape.kind == "tokens" else None,
         "has_labels": any(label is not None for label in result.labels or ()),
         "context_columns": list(groups.context),
