@@ -15,7 +15,7 @@ from sklearn.metrics import normalized_mutual_info_score
 
 from mct_engine import MCT
 from mct_engine.groups import Groups
-from mct_engine.inputs import as_groups
+from mct_engine.read.memory import as_groups
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from mct_engine.errors import InvalidInput as InvalidInput
     from mct_engine.estimator import MCT as MCT
     from mct_engine.groups import PointGroups as PointGroups
-    from mct_engine.groups import ShardedGroups as ShardedGroups
     from mct_engine.groups import TokenGroups as TokenGroups
     from mct_engine.mixtures.barycenter import barycenter as barycenter
     from mct_engine.mixtures.distance import composite_distance as composite_distance
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from mct_engine.mixtures.mixture import Mixture as Mixture
     from mct_engine.model.fitted import Assignments as Assignments
     from mct_engine.progress import Progress as Progress
+    from mct_engine.read.shards import ShardedGroups as ShardedGroups
 
 _MODULES = {
     "MCT": "estimator",
@@ -26,7 +26,7 @@ _MODULES = {
     "Mixture": "mixtures.mixture",
     "PointGroups": "groups",
     "Progress": "progress",
-    "ShardedGroups": "groups",
+    "ShardedGroups": "read.shards",
     "TokenGroups": "groups",
     "barycenter": "mixtures.barycenter",
     "composite_distance": "mixtures.distance",

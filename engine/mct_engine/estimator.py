@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import copy
-import inspect
+import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mct_engine import fitting, parameters
 from mct_engine.arrays import Floats, Ints
-from mct_engine.errors import InvalidInput, NotFitted
-from mct_engine.groups import Groups, ShardedGroups
-from mct_engine.inputs import as_groups
+from mct_engine.errors import InvalidInput
+from mct_engine.groups import Groups
 from mct_engine.mixtures.from_model import cluster_mixtures, local_mixtures
 from mct_engine.mixtures.mixture import Mixture
 from mct_engine.mixtures.space import check_count
@@ -22,16 +21,20 @@ from mct_engine.model.explain import explain
 from mct_engine.model.fitted import Assignments, Model
 from mct_engine.parameters import Auto
 from mct_engine.progress import Progress, Reporter
+from mct_engine.read import ReadResult
+from mct_engine.read.memory import read_data, recipe_for
+from mct_engine.read.shards import ShardedGroups
+from mct_engine.sklearn_protocol import Clusterer, defaults, not_fitted, with_groups_keyword
 
 
-class MCT:
+class MCT(Clusterer):
     """Clusters groups of observations by optimal transport between their mixtures.
 
     Follows scikit-learn's conventions. A parameter left at None takes the preset's value, and
     `params_` holds every value as resolved. docs/method.md explains each one.
 
-    Groups may be a list of (n_j, d) arrays; a list of token lists or of token counts; a long data
-    frame with a group column; a sparse count matrix; or packed or sharded groups.
+    Groups may be a file, a long data frame, a list of (n_j, d) arrays, of token lists or of texts,
+    a sparse count matrix, or packed or sharded groups. docs/python.md lists every form.
 
     >>> random = np.random.default_rng(0)
     >>> groups = [random.normal(0, 1 + 3 * (j > 3), (200, 2)) for j in range(6)]
@@ -82,36 +85,6 @@ class MCT:
         self.n_threads = n_threads
         self.dask_client = dask_client
 
-    # scikit-learn's protocol, written out: its base class would double the time to import.
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _DEFAULTS}
-
-    def set_params(self, **params: Any) -> MCT:
-        if unknown := sorted(set(params) - set(_DEFAULTS)):
-            raise InvalidInput(f"MCT has no parameter {unknown[0]!r}. It has {list(_DEFAULTS)}.")
-        vars(self).update(params)
-        return self
-
-    def __sklearn_clone__(self) -> MCT:
-        params: dict[str, Any] = copy.deepcopy(self.get_params() | {"dask_client": None})
-        params["dask_client"] = self.dask_client
-        return type(self)(**params)
-
-    def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import Tags, TargetTags
-
-        return Tags(estimator_type="clusterer", target_tags=TargetTags(required=False))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"dask_client": None}  # A connection cannot be pickled.
-
-    def __repr__(self) -> str:
-        changed = (
-            f"{k}={v!r}" for k, v in self.get_params().items() if repr(v) != repr(_DEFAULTS[k])
-        )
-        return f"MCT({', '.join(changed)})"
-
     def _fields(self) -> parameters.FitFields:
         seed = self.random_state
         if isinstance(seed, np.random.RandomState):
@@ -129,6 +102,7 @@ class MCT:
             raise InvalidInput('`kind` must be "points" or "tokens", and each size 1 or more.')
         return parameters.plan(self._fields(), parameters.Shape(kind, n_groups, n_rows, width))
 
+    @with_groups_keyword
     def fit(
         self,
         groups: Any,
@@ -137,20 +111,13 @@ class MCT:
         weights: Sequence[Any] | None = None,
         context: Any = None,
         progress: Callable[[Progress], None] | None = None,
+        **options: Any,
     ) -> MCT:
-        """`y` is ignored. An exception raised in `progress` stops the fit."""
-        fields = self._fields()
-        if not isinstance(groups, ShardedGroups):
-            groups = as_groups(
-                groups, weights=weights, context=context, group_column=self.group_column
-            )
-        elif weights is not None or context is not None:
-            raise InvalidInput("Sharded groups carry their own weights and context.")
-        reporter = Reporter(progress, fields.timeout_seconds)
-        done = fitting.fit(groups, fields, self.n_threads, self.dask_client, reporter)
-        self._adopt(done.model, done.report)
-        self.assignments_, self.map_ = done.assignments, done.map
-        self.labels_ = done.assignments.cluster
+        """`options` are the read options, `group_ids` and `groups_table`.
+
+        `y` is ignored. An exception raised in `progress` stops the fit.
+        """
+        self._fit(groups, progress, weights=weights, context=context, **options)
         return self
 
     def _adopt(self, model: Model, report: dict[str, Any]) -> None:
@@ -167,50 +134,112 @@ class MCT:
         self.size_selection_: list[dict[str, Any]] = report["size_selection"]
         self.metadata_: dict[str, Any] = report["metadata"]
 
+    def _fit(self, data: Any, progress: Callable[[Progress], None] | None, **options: Any) -> Any:
+        """Returns the groups as read, since `data` may be an iterator."""
+        fields = self._fields()
+        if not isinstance(data, ShardedGroups):
+            read: ReadResult | None = self._read(data, None, options)
+            groups = read.groups if read else data
+        elif any(value is not None for value in options.values()):
+            raise InvalidInput("Sharded groups carry their own weights, context and read options.")
+        else:
+            read, groups = data.sample, data
+        reporter = Reporter(progress, fields.timeout_seconds)
+        done = fitting.fit(groups, fields, self.n_threads, self.dask_client, reporter)
+        self._adopt(done.model, done.report)
+        self.assignments_, self.map_ = done.assignments, done.map
+        self.labels_ = done.assignments.cluster
+        self.read_as_ = read and read.read_as
+        if read:
+            self.warnings_[:0] = read.warnings
+            self.metadata_.update({"reader": read.recipe} if read.recipe else {})
+        return groups
+
     @property
     def _model(self) -> Model:
         if "_fitted" not in vars(self):
-            raise NotFitted("This MCT is not fitted yet. Call `fit`, or use `MCT.load`.")
+            raise not_fitted()
         return self._fitted
 
-    def _groups(self, groups: Any, **extras: Any) -> Groups:
-        features = self._model.encoder.features
-        return as_groups(groups, group_column=self.group_column, features=features, **extras)
+    def _read(
+        self, data: Any, recipe: dict[str, Any] | None, options: dict[str, Any]
+    ) -> ReadResult:
+        if isinstance(data, ShardedGroups):
+            raise InvalidInput("Only `fit` takes sharded groups. Pass each shard's groups in turn.")
+        named = {} if self.group_column == "group" else {"group_column": self.group_column}
+        return read_data(data, recipe, **named | options)
 
+    def _read_new(self, data: Any, options: dict[str, Any]) -> ReadResult:
+        """New groups, read as the fitted ones were."""
+        if "_fitted" not in vars(self):
+            raise not_fitted()
+        return self._read(data, recipe_for(self), options)
+
+    def _groups(self, data: Any, **options: Any) -> Groups:
+        """For the methods whose answers have no place for the reader's warnings."""
+        read = self._read_new(data, options)
+        for warning in read.warnings:
+            warnings.warn(warning, stacklevel=4)
+        return read.groups
+
+    @with_groups_keyword
     def fit_predict(self, groups: Any, y: None = None, **extras: Any) -> Ints:
         return self.fit(groups, **extras).labels_
 
+    @with_groups_keyword
     def fit_transform(self, groups: Any, y: None = None, **extras: Any) -> Floats:
-        progress = extras.pop("progress", None)
-        groups = as_groups(groups, group_column=self.group_column, **extras)  # May be an iterator.
-        return self.fit(groups, progress=progress).transform(groups)
+        return self.transform(self._fit(groups, extras.pop("progress", None), **extras))
 
-    def assign(self, groups: Any, *, weights: Any = None, context: Any = None) -> Assignments:
+    @with_groups_keyword
+    def assign(
+        self, groups: Any, *, weights: Any = None, context: Any = None, **options: Any
+    ) -> Assignments:
         """Each group's cluster, probabilities, distance and outlier score. Thread-safe."""
-        return self._model.assign(self._groups(groups, weights=weights, context=context))
+        read = self._read_new(groups, options | {"weights": weights, "context": context})
+        found = self._model.assign(read.groups)
+        return replace(found, warnings=read.warnings + found.warnings) if read.warnings else found
 
-    def predict(self, groups: Any, *, weights: Any = None, context: Any = None) -> Ints:
-        return self.assign(groups, weights=weights, context=context).cluster
+    @with_groups_keyword
+    def predict(
+        self, groups: Any, *, weights: Any = None, context: Any = None, **options: Any
+    ) -> Ints:
+        new = self._groups(groups, weights=weights, context=context, **options)
+        return self._model.assign(new).cluster
 
-    def predict_proba(self, groups: Any, *, weights: Any = None, context: Any = None) -> Floats:
-        return self.assign(groups, weights=weights, context=context).probabilities
+    @with_groups_keyword
+    def predict_proba(
+        self, groups: Any, *, weights: Any = None, context: Any = None, **options: Any
+    ) -> Floats:
+        new = self._groups(groups, weights=weights, context=context, **options)
+        return self._model.assign(new).probabilities
 
-    def transform(self, groups: Any, *, weights: Any = None, context: Any = None) -> Floats:
+    @with_groups_keyword
+    def transform(
+        self, groups: Any, *, weights: Any = None, context: Any = None, **options: Any
+    ) -> Floats:
         """The transport distance from each group to each cluster, shape (groups, clusters)."""
-        return self._model.scores(self._groups(groups, weights=weights, context=context)).distances
+        new = self._groups(groups, weights=weights, context=context, **options)
+        return self._as_output(self._model.scores(new).distances, new.ids)
 
-    def explain(self, group: Any, *, weights: Any = None, context: Any = None) -> dict[str, Any]:
+    @with_groups_keyword
+    def explain(
+        self, group: Any, *, weights: Any = None, context: Any = None, **options: Any
+    ) -> dict[str, Any]:
         """For a list of one group: its local mixture, and its transport plan to its cluster."""
-        return explain(self._model, self._groups(group, weights=weights, context=context))
+        return explain(
+            self._model, self._groups(group, weights=weights, context=context, **options)
+        )
 
     def cluster_mixtures(self) -> list[Mixture]:
         return cluster_mixtures(self._model)
 
+    @with_groups_keyword
     def local_mixtures(
-        self, groups: Any, *, weights: Any = None, context: Any = None
+        self, groups: Any, *, weights: Any = None, context: Any = None, **options: Any
     ) -> list[Mixture]:
         """Each group's mixture. A K for each group applies when the groups are as many."""
-        return local_mixtures(self._model, self._groups(groups, weights=weights, context=context))
+        new = self._groups(groups, weights=weights, context=context, **options)
+        return local_mixtures(self._model, new)
 
     def save(self, file: model_file.File) -> None:
         report = {name: getattr(self, f"{name}_", None) for name in model_file.REPORT}
@@ -219,10 +248,7 @@ class MCT:
     @classmethod
     def load(cls, file: model_file.File) -> MCT:
         model, report = model_file.load(file)
-        params = {name: value for name, value in model.params if name in _DEFAULTS}
+        params = {name: value for name, value in model.params if name in defaults(cls)}
         estimator = cls(**params, random_state=model.params.seed)
         estimator._adopt(model, report)
         return estimator
-
-
-_DEFAULTS = {name: value.default for name, value in inspect.signature(MCT).parameters.items()}

@@ -13,7 +13,7 @@ from mct_engine.arrays import Floats, Ints
 from mct_engine.compiled import avoiding_kernels
 from mct_engine.encoding.choice import ENCODERS
 from mct_engine.encoding.context import ContextEncoder
-from mct_engine.groups import Groups, ShardedGroups
+from mct_engine.groups import Groups
 from mct_engine.model.confidence import typical_temperature
 from mct_engine.model.describe import describe_clusters
 from mct_engine.model.fitted import Assignments, GroupScores, Model, local_state, score
@@ -21,6 +21,7 @@ from mct_engine.model.layout import map_of
 from mct_engine.parameters import FitFields, Parameters, resolve
 from mct_engine.parts import Part, loaders_of, take_survey
 from mct_engine.progress import Reporter
+from mct_engine.read.shards import ShardedGroups
 from mct_engine.search.start import Start, census, find_start
 from mct_engine.solver.descent import Descent, descend, sweep_over
 from mct_engine.solver.objective import Clusters, Objective

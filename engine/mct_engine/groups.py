@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from os import PathLike
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -15,7 +14,6 @@ from scipy import sparse
 Kind = Literal["points", "tokens"]
 # One array a column, one value a group: float64 with NaN, or objects (text) with None.
 Context = Mapping[str, NDArray[Any]]
-Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
 Packed = tuple[dict[str, Any], dict[str, NDArray[Any]]]  # A header for JSON, and named arrays.
 RowChoice = slice | NDArray[np.int64]
 
@@ -250,23 +248,3 @@ def unpacked(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Groups:
     }
     numbers = (arrays["points"], header["features"], arrays.get("weights"))
     return PointGroups(ids, offsets, *numbers, context, categories, arrays.get("rows"), batches)
-
-
-@dataclass(frozen=True)
-class ShardedGroups:
-    """A data set in parts. Each loader returns whole groups, in the process that works on them.
-
-    With Dask the loaders must be picklable, and give the same groups when called again.
-    """
-
-    loaders: Sequence[Callable[[], Groups]]
-
-    @classmethod
-    def from_parquet(cls, paths: Paths, group_column: str = "group") -> ShardedGroups:
-        """One shard for each Parquet file: give files, a folder, or a pattern with `*`.
-
-        The columns are those of a long data frame. All of a group's rows must be in one file.
-        """
-        from mct_engine.parquet import parquet_loaders  # It needs this module.
-
-        return cls(parquet_loaders(paths, group_column))

@@ -12,8 +12,9 @@ import numpy as np
 
 from mct_engine.arrays import Ints
 from mct_engine.errors import InvalidInput
-from mct_engine.groups import Context, Groups, Kind, ShardedGroups
-from mct_engine.inputs import as_groups
+from mct_engine.groups import Context, Groups, Kind
+from mct_engine.read.memory import as_groups
+from mct_engine.read.shards import ShardedGroups
 from mct_engine.workers.base import Blocks, Workers
 
 T = TypeVar("T")

@@ -109,7 +109,7 @@ def test_a_missing_value_gets_the_servers_message_with_its_place(client):
     ("data", "advice"),
     [
         (np.ones((4, 2)), "group column"),
-        (["some raw text"], "text_column"),
+        ([1, 2], "Give every group as"),
         (sparse.eye_array(2), "Give a path"),
         (None, "Give a path"),
     ],

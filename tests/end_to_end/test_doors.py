@@ -35,8 +35,6 @@ TABLES = {
     "tokens": TOKENS,
     "counts": TOKENS.assign(count=RANDOM.integers(1, 4, len(OWNERS))),
     "sentences": TOKENS.assign(observation=np.arange(len(OWNERS)) // 5),
-}
-DISAGREEING = {
     "another name for the groups": POINTS.rename(columns={"group": "patient_id"}),
     "names in capitals": POINTS.assign(Weight=2.0).rename(columns={"group": "Group"}),
     "row numbers": POINTS.reset_index(),
@@ -49,10 +47,6 @@ DISAGREEING = {
     "the group in the index": POINTS.set_index("group"),
     "words": TOKENS.rename(columns={"token": "word"}),
     "raw text": TOKENS.groupby("group")["token"].agg(" ".join).reset_index(name="text"),
-}
-TABLES |= {
-    name: pytest.param(table, marks=pytest.mark.xfail(strict=True, reason="three readers"))
-    for name, table in DISAGREEING.items()
 }
 
 

@@ -9,7 +9,7 @@ from numba.core.dispatcher import Dispatcher
 
 from benchmarks.generated import mixture_groups, topic_groups
 from mct_engine import MCT
-from mct_engine.inputs import as_groups
+from mct_engine.read.memory import as_groups
 from mct_engine.runtime import warm_up
 from tests.engine.cases import KINDS, PRESETS, points
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from benchmarks.generated import mixture_groups, topic_groups
 from mct_engine import MCT, TokenGroups, fitting
 from mct_engine.datasets import digits
-from mct_engine.inputs import as_groups
+from mct_engine.read.memory import as_groups
 from tests.engine.cases import KINDS, PRESETS, partition, points, tokens
 
 every_kind = pytest.mark.parametrize("kind", KINDS)

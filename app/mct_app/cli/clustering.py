@@ -22,7 +22,7 @@ from mct_app.fits.schemas import FitFields
 from mct_engine.read import ReadError, ReadLimits, ReadOptions, ReadResult, read_groups
 
 if TYPE_CHECKING:
-    from mct_engine import MCT
+    pass
 
 DataFile = Annotated[
     Path,
@@ -119,31 +119,20 @@ def predict(
     """
     from mct_app.cli import output
     from mct_engine import MCT
+    from mct_engine.read.memory import recipe_for
 
     settings = load_settings()
     with _in_users_words(), showing_progress(quiet) as report:
         report("reading", None, f"Reading {file}")
         with _as_regular_file(model_file) as path:
             model = MCT.load(path)
-        read = _read(file, groups, options, settings.read_limits, _recipe_of(model))
+        read = _read(file, groups, options, settings.read_limits, recipe_for(model))
         _tell_of(read, quiet)
         check_counts(model.params_["family"], read.not_counts)
         report("assigning", None, "Assigning the groups")
         assignments = model.assign(read.groups)
     _warn(assignments.warnings)
     output.print_table(assignments, escape=not no_escape)
-
-
-def _recipe_of(model: "MCT") -> dict[str, Any]:
-    """How to read new groups for a model, which has seen no file if it was fitted in Python."""
-    features = model.features_ or []
-    return model.metadata_.get("reader") or {
-        "kind": model.kind_,
-        "features": model.features_,
-        # These are the engine's names for the columns of bare arrays: match those by position.
-        "named": features != [f"x{i}" for i in range(len(features))],
-        "context": model.context_columns_,
-    }
 
 
 def _read(

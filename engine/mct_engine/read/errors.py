@@ -55,7 +55,7 @@ def check_groups(count: int, limits: ReadLimits) -> None:
 
 def lacks_features(missing: Sequence[str], present: Sequence[str]) -> ReadError:
     return ReadError(
-        f"The fit needs the feature{'s' * (len(missing) > 1)} {listing(missing)}, but the file "
+        f"The fit needs the feature{'s' * (len(missing) > 1)} {listing(missing)}, but the data "
         f"has only {listing(present, 20)}. Add or rename what is missing."
     )
 

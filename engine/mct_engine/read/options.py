@@ -1,7 +1,9 @@
 """What a user may say about a file, and how much of it may be read."""
 
 import string
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -12,7 +14,7 @@ _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe":
 class ReadOptions(BaseModel):
     """How to read a file. Whatever is left out is found from the file itself."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
     group_column: str | None = Field(None, description="The column that names each row's group.")
     token_column: str | None = Field(None, description="The column that holds one token a row.")
@@ -61,13 +63,15 @@ class ReadOptions(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _blank_is_unset(cls, value: Any) -> Any:
-        return None if value in ("", [], [""]) else value
+        return None if isinstance(value, str | list) and value in ("", [], [""]) else value
 
     @field_validator("columns", "context_columns", "ignore_columns", mode="before")
     @classmethod
     def _listed(cls, value: Any) -> Any:
         # Commas are split later, against the header: a column's name may hold one.
-        return [value] if isinstance(value, str) and value else value
+        if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
+            return [str(item) if isinstance(item, Real) else item for item in value] or None
+        return [str(value)] if isinstance(value, str | Real) and value != "" else value
 
     @field_validator("decimal", mode="before")
     @classmethod
@@ -98,3 +102,7 @@ class ReadLimits:
     @property
     def expanded_bytes(self) -> int:
         return self.max_expanded_bytes or self.max_upload_bytes
+
+
+# For a caller's own data, in the caller's own process.
+NO_LIMITS = ReadLimits(max_upload_bytes=2**44, max_columns=2**31, max_groups=2**31)

@@ -16,10 +16,11 @@ from mct_engine.read.files.formats import GroupsDocument, open_file
 from mct_engine.read.files.json_table import RecordTable
 from mct_engine.read.files.json_text import NeedsSpelling
 from mct_engine.read.files.sources import File, Unpacker
+from mct_engine.read.frames import context_table
 from mct_engine.read.options import ReadLimits, ReadOptions
 from mct_engine.read.pack.attributes import Attributes, typed_context
 from mct_engine.read.pack.checks import check_groups_read
-from mct_engine.read.pack.groups_table import add_groups_table
+from mct_engine.read.pack.groups_table import add_context, add_groups_table
 from mct_engine.read.pack.json_groups import read_json_groups
 from mct_engine.read.pack.points import read_points
 from mct_engine.read.pack.rows import LateNumbers, RowReader
@@ -29,6 +30,12 @@ from mct_engine.read.results import Preview, PreviewProblem, ReadAs, ReadResult
 from mct_engine.read.state import ReadState, Recipe
 from mct_engine.read.table import Table
 
+Content = Table | GroupsDocument | Groups
+_IN_MEMORY: list[tuple[Any, str]] = [
+    (Table, "frame"),
+    (GroupsDocument, "lists"),
+    (Groups, "arrays"),
+]
 _MAIN_TABLE_ONLY = dict.fromkeys(["separator", "encoding", "header_row", "sheet"])
 
 
@@ -41,11 +48,12 @@ class Reading:
         except ValidationError:
             raise ReadError("The model's record of its data is damaged. Fit it again.") from None
         self._state = ReadState(options, limits, fitted)
-        self._side_file: File | None = None
+        self._side_file: File | Table | None = None
 
-    def result(self, source: Path | bytes, groups_table: Path | bytes | None) -> ReadResult:
+    def result(self, source: Any, groups_table: Any = None, context: Any = None) -> ReadResult:
+        """Either table is files, or what `memory` has made of a Python object."""
         with self._opened(source, groups_table) as content:
-            return self._read(content)
+            return self._read(content, context)
 
     def preview(self, source: Path | bytes, groups_table: Path | bytes | None) -> Preview:
         with self._opened(source, groups_table) as content:
@@ -69,22 +77,27 @@ class Reading:
         )
 
     @contextmanager
-    def _opened(
-        self, source: Path | bytes, groups_table: Path | bytes | None
-    ) -> Iterator[Table | GroupsDocument]:
+    def _opened(self, source: Any, groups_table: Any) -> Iterator[Content]:
         state = self._state
         with ExitStack() as cleanup:
-            files = Unpacker(state, cleanup).files(source)
+            form = next((name for kind, name in _IN_MEMORY if isinstance(source, kind)), None)
+            files = [] if form else Unpacker(state, cleanup).files(source)
             if len(files) > 1:
                 files, self._side_file = archive.split_off_groups_table(files)
-            if groups_table is not None:
+            if isinstance(groups_table, Table):
+                self._side_file = groups_table
+            elif groups_table is not None:
                 with archive.faults_in("The groups table"):
                     side = Unpacker(replace(state, read_as={}), cleanup).files(groups_table)
                     if len(side) > 1:
                         raise ReadError(f"It is an archive of {len(side)} files. Send one table.")
                 self._side_file = side[0]
-            elif self._side_file:
+            elif isinstance(self._side_file, File):
                 state.note(f"{quote(self._side_file.source.name)} is the groups table.")
+            if form:
+                state.read_as.update(format=form, columns={})
+                yield source
+                return
             by_file = state.fitted and state.fitted.group_by_file and files[0].source.name
             if len(files) > 1 or by_file:
                 yield archive.open_archive(files, state)
@@ -92,32 +105,43 @@ class Reading:
                 state.only_file = archive.group_names(files)[0] if files[0].source.name else None
                 yield open_file(files[0], state)
 
-    def _read(self, content: Table | GroupsDocument) -> ReadResult:
+    def _read(self, content: Content, context: Any = None) -> ReadResult:
         state, name = self._state, None
         if isinstance(content, Table):
             groups, attributes = self._read_table(content)
+        elif isinstance(content, Groups):
+            groups, attributes = content, Attributes()
         else:
             try:
                 groups, attributes = read_json_groups(content.load(False), state)
             except NeedsSpelling:
                 groups, attributes = read_json_groups(content.load(True), state)
             name = content.load(False).get("name")
-        state.recipe["kind"] = "points" if isinstance(groups, PointGroups) else "tokens"
+        state.recipe["kind"] = groups.kind
         if self._side_file:
             with archive.faults_in("The groups table"):
                 add_groups_table(self._groups_table(self._side_file), groups.ids, attributes, state)
+        if context is not None:
+            with archive.faults_in("`context`"):
+                add_context(
+                    context_table(context, groups.ids, state), groups.ids, attributes, state
+                )
         if attributes.context:
             groups = replace(groups, context=typed_context(attributes, groups.ids, state))
         if isinstance(groups, PointGroups):
             state.recipe["features"] = groups.features
-        check_groups_read(groups, state)
+        if not isinstance(content, Groups):
+            check_groups_read(groups, state)
+        recipe = {"version": state.version, "decimal": state.options.decimal, **state.recipe}
+        if isinstance(content, Groups):  # the model itself knows the rest
+            recipe = {"verbatim": False} if attributes.context else {}
         return ReadResult(
             groups=groups,
             labels=attributes.labels if any(attributes.labels or ()) else None,
             name=name if isinstance(name, str) and name.strip() else None,
             read_as=self._read_as(),
             warnings=state.warnings,
-            recipe={"decimal": state.options.decimal, **state.recipe},
+            recipe=recipe,
             not_counts=state.not_counts,
         )
 
@@ -146,7 +170,9 @@ class Reading:
             attributes.labels = reader.label.values(codes)
         return groups, attributes
 
-    def _groups_table(self, file: File) -> Table:
+    def _groups_table(self, file: File | Table) -> Table:
+        if isinstance(file, Table):
+            return file
         main = self._state
         options = main.options.model_copy(update=_MAIN_TABLE_ONLY)
         state = replace(main, options=options, read_as={}, code_page=main.options.encoding)

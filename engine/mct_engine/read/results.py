@@ -29,25 +29,27 @@ class ReadAs(BaseModel):
     """How a file was read."""
 
     format: str = Field(description="csv, excel, parquet, json or jsonl.")
-    compression: str | None = Field(None, description="gzip, zip, bzip2 or xz.")
+    compression: str | None = Field(default=None, description="gzip, zip, bzip2 or xz.")
     encoding: str | None = None
     separator: str | None = None
-    decimal: str | None = Field(None, description="The decimal mark: point or comma.")
-    header_row: int | None = Field(None, description="The row of column names; 0 for none.")
+    decimal: str | None = Field(default=None, description="The decimal mark: point or comma.")
+    header_row: int | None = Field(default=None, description="The row of column names; 0 for none.")
     sheet: str | None = None
-    columns: dict[str, Role] = Field({}, description="Each column's role, in the file's order.")
-    groups_columns: dict[str, Role] | None = Field(
-        None, description="Each column's role in the groups table."
+    columns: dict[str, Role] = Field(
+        default={}, description="Each column's role, in the file's order."
     )
-    notes: list[str] = Field([], description="The choices made for the user, in words.")
+    groups_columns: dict[str, Role] | None = Field(
+        default=None, description="Each column's role in the groups table."
+    )
+    notes: list[str] = Field(default=[], description="The choices made for the user, in words.")
 
 
 class PreviewProblem(BaseModel):
     """Why a table that opens cannot become a data set as it is."""
 
     detail: str
-    option: str | None = Field(None, description="The read option that settles it.")
-    candidates: list[str] = Field([], description="Likely values for that option.")
+    option: str | None = Field(default=None, description="The read option that settles it.")
+    candidates: list[str] = Field(default=[], description="Likely values for that option.")
 
 
 class Preview(BaseModel):

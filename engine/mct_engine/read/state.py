@@ -14,6 +14,7 @@ ContextType = Literal["numeric", "categorical"]
 class Recipe(BaseModel):
     """How a fitted data set was read. It is stored in model files, so fields only get added."""
 
+    version: int = 1
     kind: Kind | None = None
     features: list[str] | None = None
     # False where the file had no feature names, so that new files match by position.
@@ -26,6 +27,8 @@ class Recipe(BaseModel):
     context: dict[str, ContextType] | None = {}
     common_words: list[str] = []
     decimal: Literal["point", "comma"] | None = None
+    # For a model whose groups never passed the reader: its tokens are as Python spells them.
+    verbatim: bool = False
 
 
 @dataclass
@@ -44,6 +47,15 @@ class ReadState:
     only_file: str | None = None
     # The code page for text that is not UTF-8, where another file of the request has told it.
     code_page: str | None = None
+
+    @property
+    def verbatim(self) -> bool:
+        return self.fitted is not None and self.fitted.verbatim
+
+    @property
+    def version(self) -> int:
+        """The rules to read by: a fit's own for its predictions, so that they never change."""
+        return self.fitted.version if self.fitted else 2
 
     def note(self, message: str) -> None:
         if message not in self.notes:

@@ -17,6 +17,12 @@ from mct_engine.read.errors import ReadError, quote
 Batches = Generator["Batch", None, None]
 # Stands for a cell that is no single value.
 NESTED = "<list or object>"
+_TIME_SPELLINGS = (
+    (r"\.0+($|[Z+-])", r"\1"),
+    ("Z$", "+0000"),
+    (r"(:[\d.]+[+-]\d\d)(\d\d)$", r"\1:\2"),
+    (" 00:00:00$", ""),
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,10 @@ class Batch:
         row = self.rows[at]
         where = f"File {quote(self.file)}, row {row}" if self.file else f"Row {row}"
         return where if column is None else f"{where}, column {quote(column)}"
+
+    def within(self, group: str) -> str:
+        """What follows a place, to say whose row it is."""
+        return f" (group {quote(group)})"
 
     def check_flat(self, column: int, name: str) -> None:
         """Refuse lists and objects in a column whose cells are used as names."""
@@ -55,6 +65,14 @@ class Table(ABC):
     is_small = False
     # The column of file names, where each file of an archive is one group.
     file_column: int | None = None
+    # Whether a person may have added rows of totals or means.
+    has_summaries = True
+    # False where the names are made up, so that features match a fit's by position.
+    has_names = True
+    # A frame's index may name the groups, but is no feature.
+    index: Collection[int] = ()
+    # The columns whose type says that they hold categories, whatever they look like.
+    categorical: Collection[int] = ()
 
     @abstractmethod
     def batches(self, numeric: Collection[int] = ()) -> Batches:
@@ -82,13 +100,43 @@ def is_number_type(column: pa.Array) -> bool:
     return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
 
 
+def plain_column(column: pa.Array | pa.ChunkedArray | NDArray[Any]) -> pa.Array:
+    """A typed column in one piece, without the wrappings that say how it was stored."""
+    if isinstance(column, np.ndarray):
+        return pa.array(column)
+    if isinstance(column, pa.ChunkedArray):
+        column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    if pa.types.is_dictionary(column.type):
+        column = plain_column(column.dictionary).take(column.indices)
+    if isinstance(column.type, pa.BaseExtensionType):
+        column = column.storage
+    if pa.types.is_fixed_size_binary(column.type):  # such as UUIDs
+        return pa.array([value and value.hex() for value in column.to_pylist()], pa.string())
+    if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
+        texts = [value and value.decode(errors="backslashreplace") for value in column.to_pylist()]
+        return pa.array([text or None for text in texts], pa.string())
+    if pa.types.is_large_string(column.type) or pa.types.is_string_view(column.type):
+        return column.cast(pa.string())
+    return column
+
+
 def as_text(column: pa.Array) -> pa.Array:
+    """Cells as a CSV file of them would have them: 101.0 is 101, and midnight is the day."""
     if column.type == pa.string():
         return column
     try:
-        return column.cast(pa.string())
+        text = column.cast(pa.string())
     except pa.ArrowException:
         return pc.if_else(column.is_valid(), NESTED, pa.scalar(None, pa.string()))
+    if pa.types.is_floating(column.type):
+        values = as_array(column)
+        whole = (values == np.rint(values)) & (np.abs(values) < 2.0**63)
+        digits = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(pa.string())
+        return pc.if_else(pa.array(whole | np.isnan(values)), pc.if_else(whole, digits, None), text)
+    if pa.types.is_timestamp(column.type):
+        for pattern, plain in _TIME_SPELLINGS:
+            text = pc.replace_substring_regex(text, pattern, plain)
+    return text
 
 
 def trimmed(column: pa.Array) -> pa.Array:
@@ -107,5 +155,5 @@ def as_mask(flags: pa.Array) -> NDArray[np.bool_]:
 
 def is_blank(column: pa.Array) -> NDArray[np.bool_]:
     if is_number_type(column):
-        return as_mask(column.is_null())
+        return as_mask(column.is_null(nan_is_null=True))
     return as_mask(pc.equal(trimmed(column), ""))

@@ -52,7 +52,9 @@ def test_context_that_may_be_labels_gets_a_warning():
 def test_numeric_labels_in_the_main_table_are_no_feature(name):
     result = read(f"group,x,{name}\na,1,0\na,2,0\nb,3,1\n")
     assert result.groups.features == ["x"]
-    assert result.labels == ["0", "1"] or warned(result, name, "`label_column`")
+    is_label = name.lower() == "label"
+    assert result.labels == (["0", "1"] if is_label else None)
+    assert warned(result, f"'{name}'", "`label_column`") != is_label
 
 
 def test_labels_and_context_from_the_main_table():

@@ -31,11 +31,13 @@ def test_features_match_by_name(file):
     assert (result.warnings, result.labels) == ([], None)
 
 
-@pytest.mark.parametrize(
-    "file", ["group,x,z\nn,1,2\n", as_json([[1, 2]], features=["x", "z"]), as_json([[1]])]
-)
+@pytest.mark.parametrize("file", ["group,x,z\nn,1,2\n", as_json([[1, 2]], features=["x", "z"])])
 def test_missing_feature_is_named(file):
-    refusal(file, "y", "feature", recipe=recipe_of(CLEAN))
+    refusal(file, "needs the feature 'y', but", "only", "'z'", recipe=recipe_of(CLEAN))
+
+
+def test_too_few_unnamed_values():
+    refusal(as_json([[1]]), "have 1 values", "2 features 'x, y'", recipe=recipe_of(CLEAN))
 
 
 def test_one_column_never_stands_for_two_features():

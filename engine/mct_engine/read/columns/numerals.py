@@ -65,7 +65,7 @@ def tidy(column: pa.Array) -> pa.Array:
 def plain_numbers(column: pa.Array) -> Floats | None:
     """The column's values if each is missing or a number as programs write it."""
     if column.type != pa.float64():
-        if not (is_number_type(column) or column.type == pa.string()):
+        if not (is_number_type(column) or column.type in (pa.string(), pa.bool_())):
             return None
         try:
             # Through text, a decimal becomes the same float as in a CSV file.

@@ -37,7 +37,7 @@ class Profile:
     def content(self) -> str:
         """numbers, text or nothing. Numbers with a few bad cells are still numbers."""
         plain = plain_numbers(self._column)
-        if plain is not None:
+        if plain is not None and self._column.type != pa.bool_():
             return "nothing" if np.isnan(plain).all() else "numbers"
         filled = self._column.filter(pa.array(~is_blank(self._column)))
         cells = trimmed(filled[:: len(filled) // _ROWS_SEEN + 1]).to_pylist()

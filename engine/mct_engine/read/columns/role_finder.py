@@ -54,7 +54,9 @@ class RoleFinder:
                 name: roles.taken.get(at, "ignored") for at, name in enumerate(roles.names)
             }
         used = {role: roles.names[at] for role, at in roles.single.items() if role != "label"}
-        state.recipe.update(columns=used, wide_counts=roles.shape == "wide")
+        state.recipe.update(
+            columns=used, wide_counts=roles.shape == "wide", named=self._table.has_names
+        )
         return roles
 
     def _find_shape(self) -> None:
@@ -126,7 +128,8 @@ class RoleFinder:
         name = self._roles.names[at]
         if names.is_group(name) or names.is_label(name) or names.fold(name) == "observation":
             return False
-        return self._profiles[at].content == "numbers" and not self._profiles.is_row_number(at)
+        is_index = at in self._table.index or self._profiles.is_row_number(at)
+        return self._profiles[at].content == "numbers" and not is_index
 
     def _find_group(self) -> None:
         roles, state = self._roles, self._state
@@ -147,13 +150,15 @@ class RoleFinder:
     def _find_rest(self) -> None:
         roles, state, fitted = self._roles, self._state, self._state.fitted
         if fitted and fitted.features and roles.shape == "points":
-            self._match_fitted_features(fitted.features, fitted.named)
+            self._match_fitted_features(fitted.features, fitted.named and self._table.has_names)
             return
         takes_features = roles.shape in ("points", "wide") and not roles.features
         left: dict[str, list[str]] = {}
         for at in roles.free():
             name = roles.names[at]
-            if (roles.shape != "wide" or at == 0) and self._profiles.is_row_number(at):
+            if at in self._table.index or (
+                (roles.shape != "wide" or at == 0) and self._profiles.is_row_number(at)
+            ):
                 roles.take(at, "row_number")
             elif self._is_count(at):
                 roles.take(at, "count")
@@ -204,7 +209,11 @@ class RoleFinder:
         if not named and not roles.features:
             numeric = [at for at in roles.free() if self._is_measurement(at)]
             if len(numeric) == len(fitted):
-                self._state.note("The fitted features have no names, so they match by position.")
+                if self._table.has_names:
+                    self._state.warn(
+                        "The fitted features have no names, so these columns match them by "
+                        f"position: {listing(roles.names[at] for at in numeric)}. Check the order."
+                    )
                 for name, at in zip(fitted, numeric, strict=True):
                     roles.take(at, "feature", name)
         if missing := [name for name in fitted if name not in roles.features]:

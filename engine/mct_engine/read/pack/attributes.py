@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mct_engine.read.columns import numerals
@@ -34,11 +35,11 @@ class Attributes:
 class GroupColumn:
     """A column whose value is the same, or blank, in all rows of a group."""
 
-    def __init__(self, at: int, table: Table, *, strict: bool = True) -> None:
+    def __init__(self, at: int, table: Table, state: ReadState, *, strict: bool = True) -> None:
         self.at = at
         self.name = table.names[at]
         self._strict = strict
-        self._book = Codebook(compose=True)
+        self._book = Codebook(compose=True, values=state.version > 1 and not state.verbatim)
         self._of_group = np.empty(0, np.int32)
         self.conflict: str | None = None
 
@@ -106,6 +107,8 @@ def _context_type(column: Profile, attributes: Attributes, state: ReadState) -> 
 
 
 def _numbers(name: str, column: pa.Array, ids: Sequence[str], state: ReadState) -> numerals.Floats:
+    for word, digit in (("^true$", "1"), ("^false$", "0")):
+        column = pc.replace_substring_regex(column, f"(?i){word}", digit)
     numbers = numerals.plain_numbers(column)
     mark: str | None = state.options.decimal
     if numbers is None or (mark == "comma" and state.read_as["format"] == "csv"):

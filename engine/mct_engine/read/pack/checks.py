@@ -59,7 +59,7 @@ def _check_ids(ids: Sequence[str], state: ReadState) -> None:
 def _check_against(fitted: Recipe, state: ReadState) -> None:
     if fitted.kind and fitted.kind != state.recipe["kind"]:
         raise ReadError(
-            f"The fit is of {fitted.kind}, but the file holds {state.recipe['kind']}. "
+            f"The model was fitted on {fitted.kind}, but the data holds {state.recipe['kind']}. "
             f"Send groups of {fitted.kind}."
         )
     roles = state.read_as["columns"].values()

@@ -1,5 +1,6 @@
 """Numbers for names: group ids, tokens and labels, in order of first appearance."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -12,18 +13,24 @@ from mct_engine.read.table import as_array, as_text
 
 Codes = NDArray[np.int32]
 BLANK = -1
+_OTHER_SPELLING = re.compile(r"true|false|-?(0|[1-9]\d*)\.0", re.IGNORECASE)
 _NULL_IS_A_VALUE = pc.DictionaryEncodeOptions("encode")
 
 
 class Codebook:
-    """With `compose`, names that look the same are: accents stored apart, no-break spaces."""
+    """With `compose`, names that look the same are: accents stored apart, no-break spaces.
 
-    def __init__(self, *, compose: bool = False, trim: bool = True) -> None:
+    With `values`, so are the spellings of one value: TRUE and true, 101.0 and 101. Without `trim`,
+    names stay as Python spells them.
+    """
+
+    def __init__(self, *, compose: bool = False, trim: bool = True, values: bool = False) -> None:
+        self._values = values
         self.names: list[str] = []
         self._compose = compose
         self._trim = trim
         # Padded spellings are keys too, so that each is tidied only once.
-        self._codes: dict[str | None, int] = {None: BLANK, "": BLANK}
+        self._codes: dict[str | None, int] = {None: BLANK} | ({"": BLANK} if trim else {})
         self._lookup: tuple[pa.Array, Codes] | None = None
 
     def __len__(self) -> int:
@@ -33,20 +40,22 @@ class Codebook:
         return self._codes.get(self._tidy(name))
 
     def encode(self, column: pa.Array) -> Codes:
-        if pa.types.is_floating(column.type):  # pandas has NaN for a missing id
-            column = pa.array(column.to_numpy(zero_copy_only=False), from_pandas=True)
-        text = as_text(column)
-        if self._lookup is not None:
+        if not self._trim and (pa.types.is_floating(column.type) or column.type == pa.bool_()):
+            column = pa.array([v if v is None else str(v) for v in column.to_pylist()], pa.string())
+        # Only the distinct numbers need spelling.
+        is_number = pa.types.is_integer(column.type) or column.type == pa.float64()
+        text = column if is_number else as_text(column)
+        if self._lookup is not None and not is_number:
             spellings, codes = self._lookup
             found = pc.index_in(text, spellings)
             if not found.null_count:
                 return codes.take(as_array(found))
         distinct = pc.call_function("dictionary_encode", [text], _NULL_IS_A_VALUE)
         before = len(self._codes)
-        codes = self.encode_names(distinct.dictionary.to_pylist())
+        codes = self.encode_names(as_text(distinct.dictionary).to_pylist())
         # Scattered rows bring most names in every batch. Once all are known, Arrow looks them up.
         self._lookup = None
-        if len(self._codes) == before and len(codes) > max(1000, before // 4):
+        if len(self._codes) == before and len(codes) > max(1000, before // 4) and not is_number:
             self._lookup = pa.array(list(self._codes)), np.fromiter(self._codes.values(), np.int32)
         return codes.take(as_array(distinct.indices))
 
@@ -64,6 +73,8 @@ class Codebook:
 
     def _tidy(self, spelling: str) -> str:
         name = spelling.rstrip("\0").strip() if self._trim else spelling
+        if self._values and _OTHER_SPELLING.fullmatch(name):
+            return name.lower().removesuffix(".0")
         if self._compose and not name.isascii():
             return unicodedata.normalize("NFC", name).replace("\xa0", " ")
         return name

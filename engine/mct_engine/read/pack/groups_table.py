@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from mct_engine.read.columns import names
 from mct_engine.read.columns.group_column import choose_group_column
@@ -33,7 +35,7 @@ def add_groups_table(
     state.read_as["groups_columns"] = {
         name: roles.get(at, "ignored") for at, name in enumerate(table.names)
     }
-    columns = {at: GroupColumn(at, table) for at in roles if at is not None and at != group}
+    columns = {at: GroupColumn(at, table, state) for at in roles if at is not None and at != group}
     book = _read_rows(table, group, list(columns.values()), state)
     found = [book.get(name) for name in ids]
     if state.recipe.get("group_by_file") and all(code is None for code in found):
@@ -49,6 +51,24 @@ def add_groups_table(
         attributes.labels = columns[label].values(codes)
     for name, at in context.items():
         attributes.context[name] = columns[at].values(codes)
+        if at in table.categorical:
+            attributes.categorical.add(name)
+
+
+def add_context(table: Table, ids: Sequence[str], attributes: Attributes, state: ReadState) -> None:
+    """Add a table that the caller says is context. Its first column names the groups."""
+    named = [name for name in table.names[1:] if names.fold(name) != "label"]
+    if not named:
+        return
+    update = {"group_column": table.names[0], "context_columns": named, "label_column": None}
+    add_groups_table(
+        table, ids, attributes, replace(state, options=state.options.model_copy(update=update))
+    )
+    attributes.categorical |= {
+        name
+        for name, cells in zip(table.names, table.sample.columns, strict=True)
+        if cells.type == pa.string()
+    }
 
 
 def _group_column(header: Header, profiles: Profiles, state: ReadState) -> int:

@@ -15,7 +15,7 @@ from mct_engine.read.files.json_table import SHAPES
 from mct_engine.read.files.json_text import Repeating, as_name
 from mct_engine.read.pack import words
 from mct_engine.read.pack.attributes import Attributes
-from mct_engine.read.pack.codebook import BLANK, Codebook
+from mct_engine.read.pack.codebook import Codebook
 from mct_engine.read.pack.json_points import is_number, read_json_points
 from mct_engine.read.pack.tokens import finish_tokens, pack_tokens
 from mct_engine.read.state import ReadState
@@ -50,7 +50,7 @@ def read_json_groups(document: dict[str, Any], state: ReadState) -> tuple[Groups
     if content == "points":
         groups, kept = read_json_points(ids, entries, document.get("features"), state)
     else:
-        packed = _texts(ids, entries) if content == "text" else _tokens(ids, entries)
+        packed = _texts(ids, entries) if content == "text" else _tokens(ids, entries, state)
         groups, kept = finish_tokens(packed, state, is_text=content == "text")
         role = "text" if content == "text" else "token"
         state.read_as["columns"] = {"id": "group", content: role}
@@ -91,7 +91,7 @@ def _texts(ids: list[str], entries: list[Any]) -> TokenGroups:
     return pack_tokens(ids, found.row, found.col, found.data, None, book.names)
 
 
-def _tokens(ids: list[str], entries: list[Any]) -> TokenGroups:
+def _tokens(ids: list[str], entries: list[Any], state: ReadState) -> TokenGroups:
     """`tokens` is a list, an object of counts, or a list of either with one an observation."""
     tokens: list[str] = []
     counts: list[Any] = []
@@ -111,10 +111,11 @@ def _tokens(ids: list[str], entries: list[Any]) -> TokenGroups:
             counts += amounts
             owners.append(at)
             sizes.append(len(own))
-    book = Codebook(compose=True, trim=False)
+    book = Codebook(compose=not state.verbatim, trim=False)
     codes, owner = book.encode_names(tokens), np.repeat(np.array(owners, np.int32), sizes)
-    if (codes == BLANK).any():
-        raise ReadError(f"Group {quote(ids[owner[codes.argmin()]])} has a blank token. Remove it.")
+    if (blank := book.get("")) is not None and state.read_as["format"] != "lists":
+        group = ids[owner[(codes == blank).argmax()]]
+        raise ReadError(f"Group {quote(group)} has a blank token. Remove it.")
     observations = np.repeat(np.arange(len(sizes)), sizes) if True in nested else None
     return pack_tokens(ids, owner, codes, np.array(counts, float), observations, book.names)
 

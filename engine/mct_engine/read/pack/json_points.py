@@ -1,26 +1,58 @@
-"""The points and weights of JSON groups."""
+"""The points and weights of JSON groups, as a table whose roles are known."""
 
+import json
 import sys
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from mct_engine.groups import PointGroups
 from mct_engine.read.columns.names import Header, clean_header, fold
-from mct_engine.read.columns.numerals import Floats
+from mct_engine.read.columns.roles import Roles
 from mct_engine.read.errors import ReadError, check_columns, lacks_features, quote
 from mct_engine.read.files.json_text import Repeating, Spelled, as_name
-from mct_engine.read.pack.points import POISSON_REMEDY, first_not_count, refuse_empty
-from mct_engine.read.pack.rows import DROP_REMEDY
+from mct_engine.read.pack.codebook import Codebook
+from mct_engine.read.pack.points import read_points, refuse_empty
+from mct_engine.read.pack.rows import RowReader
 from mct_engine.read.state import ReadState
+from mct_engine.read.table import Batch, Batches, Table
 
 _NUMBER_TYPES = {int, float, Spelled}
 
 
 def is_number(value: Any) -> bool:
     return type(value) in _NUMBER_TYPES and abs(value) <= sys.float_info.max
+
+
+@dataclass(frozen=True)
+class _Points(Batch):
+    """The first column holds the ids."""
+
+    def place(self, at: int, column: str | None = None) -> str:
+        group = self.columns[0][at]
+        number = at - self.columns[0].index(group).as_py() + 1
+        place = f"Group {quote(group.as_py())}, point {number}"
+        return place if column is None else f"{place}, feature {quote(column)}"
+
+    def within(self, group: str) -> str:
+        return ""
+
+
+class _PointsTable(Table):
+    stores_numbers = is_small = True
+    has_summaries = False
+
+    def __init__(self, names: list[str], columns: list[pa.Array]) -> None:
+        self.names, self.sample = names, _Points(columns, range(1, len(columns[0]) + 1))
+
+    def batches(self, numeric: Collection[int] = ()) -> Batches:
+        yield self.sample
 
 
 def read_json_points(
@@ -31,52 +63,30 @@ def read_json_points(
     width = len(given) if given else _first_width(entries)
     check_columns(width, state.limits)
     features = _chosen(given, width, state)
-    columns = list(features.values())
-    is_weighted = any(entry.get("weights") is not None for entry in entries)
-    blocks, weights, filled, dropped = [], [], [], 0
+    rows, weights, sizes = [], [], []
     for name, entry in zip(ids, entries, strict=True):
         if entry.get("features", declared) != declared:
             raise ReadError(f"Group {quote(name)} has its own 'features'. Use the same for all.")
-        rows = _rows(entry["points"], name, given, width)
-        block = _floats(list(chain.from_iterable(rows))).reshape(len(rows), width)
-        if columns != list(range(width)):
-            block = block[:, columns]
-        weight = _weights(entry.get("weights"), name, len(rows)) if is_weighted else None
-        if not np.isfinite(block).all() or (weight is not None and not (weight >= 0).all()):
-            valid = np.isfinite(block).all(axis=1) & (True if weight is None else weight >= 0)
-            if not state.options.drop_invalid_rows:
-                at = int(valid.argmin())
-                raise _invalid(name, at, rows[at], features, entry.get("weights"))
-            dropped += int((~valid).sum())
-            block, weight = block[valid], None if weight is None else weight[valid]
-        filled.append(len(block) > 0 and (weight is None or bool(weight.any())))
-        if filled[-1]:
-            blocks.append(block)
-            weights.append(weight)
-            if state.not_counts is None and (found := first_not_count(block)):
-                state.not_counts = (
-                    f"Group {quote(name)}, point {found[0] + 1}, feature "
-                    f"{quote(list(features)[found[1]])}: {block[found]:.15g} is not a count. "
-                    f"{POISSON_REMEDY}"
-                )
-    if dropped:
-        state.warn(f"Dropped {dropped} invalid point{'s' * (dropped > 1)}.")
-    if not all(filled):
-        has = "no points with any weight" if is_weighted else "no points"
-        refuse_empty(ids, np.array(filled), has, state)
-    kept = [at for at, is_filled in enumerate(filled) if is_filled]
-    groups = PointGroups(
-        [ids[at] for at in kept],
-        np.array([0, *map(len, blocks)], np.int64).cumsum(),
-        np.concatenate(blocks),
-        list(features),
-        np.concatenate(weights) if is_weighted else None,  # type: ignore[arg-type]
-    )
-    roles = dict.fromkeys(given or (), "ignored") | dict.fromkeys(features, "feature")
-    state.read_as["columns"] = {"id": "group", **roles} | (
-        {"weights": "weight"} if is_weighted else {}
-    )
-    return groups, np.array(kept)
+        sizes.append(len(own := _rows(entry["points"], name, given, width)))
+        rows += own
+        weights += _weights(entry.get("weights"), name, len(own))
+    if not all(sizes):
+        refuse_empty(ids, np.array(sizes) > 0, "no points", state)
+    cells = _columns(list(chain.from_iterable(rows)), width)
+    columns = [pa.array(ids).take(np.repeat(np.arange(len(ids)), sizes))]
+    columns += [cells[at] for at in features.values()]
+    roles = Roles(["id", *features])
+    roles.take(0, "group")
+    for at in range(1, len(columns)):
+        roles.take(at, "feature")
+    if any(entry.get("weights") is not None for entry in entries):
+        roles.take(len(columns), "weight", "weights")
+        roles.names, columns = [*roles.names, "weights"], columns + _columns(weights, 1)
+    taken = {roles.names[at]: role for at, role in roles.taken.items()}
+    state.read_as["columns"] = {"id": "group"} | dict.fromkeys(given or (), "ignored") | taken
+    reader = RowReader(_PointsTable(roles.names, columns), roles, state, Codebook(trim=False))
+    groups, codes = read_points(reader, roles, state)
+    return groups, np.flatnonzero(sizes)[codes]
 
 
 def _first_point(entries: list[Any]) -> Any:
@@ -158,43 +168,25 @@ def _rows(points: Any, group: str, features: list[str] | None, width: int) -> li
     return rows
 
 
-def _floats(values: list[Any]) -> Floats:
-    """NaN stands for whatever is no finite number: NumPy alone would take `true` and "1"."""
-    if set(map(type, values)) <= _NUMBER_TYPES:
-        try:
-            return np.fromiter(values, np.float64, len(values))
-        except OverflowError:
-            pass
-    return np.array([value if is_number(value) else np.nan for value in values], np.float64)
+def _columns(cells: list[Any], width: int) -> list[pa.Array]:
+    """The columns of cells that are listed row by row. Any but plain numbers become text."""
+    if set(map(type, cells)) <= _NUMBER_TYPES:  # NumPy alone would take `true` and "1"
+        with suppress(OverflowError):
+            numbers = np.fromiter(cells, np.float64, len(cells))
+            if not np.isinf(numbers).any():
+                return [pa.array(column) for column in numbers.reshape(-1, width).T]
+    if width > 1:
+        return [_columns(cells[at::width], 1)[0] for at in range(width)]
+    return [pa.array(map(_spelled, cells), pa.string())]
 
 
-def _weights(given: Any, group: str, size: int) -> Floats:
-    if given is None:
-        return np.ones(size)
-    if not isinstance(given, list) or len(given) != size:
+def _spelled(cell: Any) -> str | None:
+    return None if cell is None else getattr(cell, "text", None) or json.dumps(cell)
+
+
+def _weights(given: Any, group: str, size: int) -> list[Any]:
+    if given is not None and (not isinstance(given, list) or len(given) != size):
         raise ReadError(
             f"Group {quote(group)} has {size} points, so 'weights' must list {size} numbers."
         )
-    weights = _floats(given)
-    return np.where(np.isinf(weights), np.nan, weights)
-
-
-def _invalid(
-    group: str, at: int, row: list[Any], features: dict[str, int], weights: Any
-) -> ReadError:
-    def shown(value: Any) -> str:
-        if isinstance(value, str):
-            return f"the string {quote(value)}"
-        return "null" if value is None else getattr(value, "text", quote(value))[:80]
-
-    wrong = [name for name, column in features.items() if not is_number(row[column])]
-    if wrong:
-        fault = (
-            f", feature {quote(wrong[0])}: {shown(row[features[wrong[0]]])} is not a finite number"
-        )
-    else:
-        fault = f": the weight {shown(weights[at])} is negative or not a finite number"
-    return ReadError(
-        f"Group {quote(group)}, point {at + 1}{fault}. Correct it, {DROP_REMEDY}.",
-        option="drop_invalid_rows",
-    )
+    return given or [1] * size

@@ -14,7 +14,7 @@ from mct_engine.read.pack.codebook import Codes
 from mct_engine.read.pack.rows import DROP_REMEDY, RowReader, Rows
 from mct_engine.read.state import ReadState
 
-POISSON_REMEDY = "The Poisson family needs whole numbers from zero up; else use family gaussian."
+_POISSON_REMEDY = "The Poisson family needs whole numbers from zero up; else use family gaussian."
 _CACHED_ROWS = 2**15
 
 
@@ -50,7 +50,8 @@ def read_points(
     offsets = np.zeros(len(present) + 1, np.int64)
     sizes[present].cumsum(out=offsets[1:])
     ids = [reader.groups.names[code] for code in present.tolist()]
-    if sizes[present[-1]] == 1 and is_total(ids[-1], points[-1], points[:-1], state):
+    may_be_total = reader.table.has_summaries and sizes[present[-1]] == 1
+    if may_be_total and is_total(ids[-1], points[-1], points[:-1], state):
         ids, offsets, points, present = ids[:-1], offsets[:-1], points[:-1], present[:-1]
         weights = None if weights is None else weights[:-1]
     groups = PointGroups(ids, offsets, points, features, weights)
@@ -84,20 +85,17 @@ def _reorder(points: Floats, order: NDArray[np.int64]) -> None:
             whole[rows] = unsorted.take(order[rows])
 
 
-def first_not_count(numbers: Floats) -> tuple[int, int] | None:
-    """The row and column of the first value that is negative or has a fraction."""
-    wrong = (numbers < 0) | (numbers != np.rint(numbers))
-    row, column = divmod(int(wrong.argmax()), numbers.shape[1])
-    return (row, column) if wrong[row, column] else None
-
-
 def _first_not_count(rows: Rows, roles: Roles) -> str | None:
-    found = first_not_count(rows.numbers[: len(roles.features)].T)
-    if found is None:
+    numbers = rows.numbers[: len(roles.features)]
+    # Measurements give themselves away in the first rows.
+    for part in (numbers[:, :64], numbers):
+        if (wrong := (part < 0) | (part > np.floor(part))).any():
+            break
+    else:
         return None
-    row, column = found
+    row, column = divmod(int(wrong.T.argmax()), len(wrong))
     place = rows.batch.place(int(rows.kept[row]), list(roles.features)[column])
-    return f"{place}: {rows.numbers[column, row]:.15g} is not a count. {POISSON_REMEDY}"
+    return f"{place}: {rows.numbers[column, row]:.15g} is not a count. {_POISSON_REMEDY}"
 
 
 def is_total(name: str, last: Floats, others: Floats, state: ReadState) -> bool:

@@ -43,36 +43,38 @@ class Rows:
 
 
 class RowReader:
-    def __init__(self, table: Table, roles: Roles, state: ReadState) -> None:
-        self._table = table
+    def __init__(
+        self, table: Table, roles: Roles, state: ReadState, groups: Codebook | None = None
+    ) -> None:
+        self.table = table
         self._roles = roles
         self._state = state
-        self.groups = Codebook()
-        self.tokens = Codebook(compose=True)
+        self.groups = Codebook() if groups is None else groups
+        self.tokens = Codebook(compose=not state.verbatim, trim=not state.verbatim)
         self._books = {"group": self.groups, "token": self.tokens, "observation": Codebook()}
         amounts = [roles.single[role] for role in ("weight", "count") if role in roles.single]
         self._numeric = [*roles.features.values(), *amounts]
         self._first_amount = 0 if roles.shape == "wide" else len(roles.features)
-        self.context = {name: GroupColumn(at, table) for name, at in roles.context.items()}
+        self.context = {name: GroupColumn(at, table, state) for name, at in roles.context.items()}
         self.label = None
         if "label" in roles.single and not state.fitted:
             strict = state.options.label_column is not None
-            self.label = GroupColumn(roles.single["label"], table, strict=strict)
+            self.label = GroupColumn(roles.single["label"], table, state, strict=strict)
         self._dropped = 0
         self._first_dropped = ""
         self._not_groups: set[int] = set()
 
     def __iter__(self) -> Iterator[Rows]:
-        numbers = NumberColumns(self._table, self._numeric, self._state)
+        numbers = NumberColumns(self.table, self._numeric, self._state)
         counts = () if self._roles.shape == "points" else set(self._numeric)
         numbers.check_doubtful_points(counts)
         total = 0
-        with closing(self._table.batches(numbers.plain_columns())) as batches:
+        with closing(self.table.batches(numbers.plain_columns())) as batches:
             for batch in batches:
                 self._watch_empty_columns(batch)
-                if self._table.stores_numbers:
+                if self.table.stores_numbers:
                     for at in (*self._roles.single.values(), *self._roles.context.values()):
-                        batch.check_flat(at, self._table.names[at])
+                        batch.check_flat(at, self.table.names[at])
                 rows = self._valid_rows(batch, np.array(numbers.read(batch)))
                 for column in (self.label, *self.context.values()):
                     if column is not None:
@@ -83,7 +85,7 @@ class RowReader:
         if self._dropped and not total:
             raise ReadError(f"Every row is invalid. {self._first_dropped}. Correct the values.")
         if not total:
-            raise no_rows(self._table.names)
+            raise no_rows(self.table.names)
         if self._dropped:
             self._state.warn(
                 f"Dropped {self._dropped} invalid row{'s' * (self._dropped > 1)}. "
@@ -119,7 +121,7 @@ class RowReader:
             if "text" in single:
                 valid &= ~is_blank(batch.columns[single["text"]])
             codes["group"] = self._unnamed_groups(batch, valid)
-        elif (again := self.groups.get(self._table.names[single["group"]])) is not None:
+        elif (again := self.groups.get(self.table.names[single["group"]])) is not None:
             valid &= ~self._repeats_header(batch, codes["group"] == again)
         check_groups(len(self.groups), self._state.limits)
         kept = valid.nonzero()[0]
@@ -142,7 +144,7 @@ class RowReader:
 
     def _repeats_header(self, batch: Batch, suspects: Mask) -> Mask:
         """Files that were joined end to end repeat their header."""
-        for name, column in zip(self._table.names, batch.columns, strict=True):
+        for name, column in zip(self.table.names, batch.columns, strict=True):
             if suspects.any() and not names.is_unnamed(name):
                 suspects = suspects & (trimmed(column).to_numpy(zero_copy_only=False) == name)
         return suspects
@@ -153,7 +155,7 @@ class RowReader:
         """Pass over empty rows and repeated headers; refuse or count the rest."""
         empty = np.ones(len(bad), bool)
         for at, column in enumerate(batch.columns):
-            if empty.any() and at != self._table.file_column:
+            if empty.any() and at != self.table.file_column:
                 empty &= is_blank(column.take(bad))
         bad = bad[~empty]
         suspects = np.zeros(len(batch), bool)
@@ -177,9 +179,9 @@ class RowReader:
         self, batch: Batch, at: int, numbers: Floats, codes: dict[str, Codes]
     ) -> tuple[str, str]:
         """What is wrong with a row, and what would put it right."""
-        header, single = self._table.names, self._roles.single
+        header, single = self.table.names, self._roles.single
         group = codes["group"][at]
-        within = "" if group == BLANK else f" (group {quote(self.groups.names[group])})"
+        within = "" if group == BLANK else batch.within(self.groups.names[group])
         for role, column in codes.items():
             if role in single and column[at] == BLANK:
                 place = batch.place(at, header[single[role]])
@@ -204,25 +206,25 @@ class RowReader:
         return f"{batch.place(at, header[single['text']])}: the text is blank", "Fill it in"
 
     def _watch_empty_columns(self, batch: Batch) -> None:
-        for at in () if self._table.is_small else list(self._roles.empty):
+        for at in () if self.table.is_small else list(self._roles.empty):
             column: pa.Array = batch.columns[at]
             content = Profile("", column).content
             if content == "numbers":
                 raise LateNumbers(at)
             if content == "text":
                 self._roles.empty.remove(at)
-                name = quote(self._table.names[at])
+                name = quote(self.table.names[at])
                 self._state.warnings[:] = [w for w in self._state.warnings if f"n {name}:" not in w]
                 self._state.warn(f"Left out the column {name}: text, not numbers.")
 
     def _check_swallowed_rows(self) -> None:
         """Two stray quotes make one value of all the rows between them."""
         separator = self._state.read_as.get("separator")
-        if separator is None or self._table.stores_numbers:
+        if separator is None or self.table.stores_numbers:
             return
         for book in (self.groups, self.tokens):
             for name in book.names:
-                if "\n" in name and name.count(separator) >= len(self._table.names) - 1 > 0:
+                if "\n" in name and name.count(separator) >= len(self.table.names) - 1 > 0:
                     raise ReadError(
                         f"The value {quote(name)} seems to be several rows between two stray "
                         'quotes. Write a quote that is part of the text as "" inside quotes.'

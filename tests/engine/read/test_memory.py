@@ -1,16 +1,19 @@
 """Every form in which Python users hold groups gives the same fit, and bad ones a clear error."""
 
+import subprocess
+import sys
 from collections import Counter
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import sparse
 
 from mct_engine import MCT, InvalidInput, PointGroups, ShardedGroups, TokenGroups
-from mct_engine.inputs import as_groups
+from mct_engine.read.memory import as_groups
 from tests.engine.cases import assert_true_clusters, partition, points, sentences, tokens
 
 POINTS, TOKENS, SENTENCES = points(apart=0.3), tokens(apart=0.3), sentences(apart=0.3)
@@ -28,6 +31,7 @@ FORMS = {
     "dict": (POINTS, lambda: dict(enumerate(POINTS))),
     "pandas": (POINTS, lambda: pd.DataFrame(LONG)),
     "pandas, nullable": (POINTS, lambda: pd.DataFrame(LONG).convert_dtypes()),
+    "arrow": (POINTS, lambda: pa.table(LONG)),
     "polars": (POINTS, lambda: pl.DataFrame(LONG)),
     "scattered rows": (
         POINTS,
@@ -87,7 +91,7 @@ def test_predictions_match_features_by_name(frame):
     model = MCT(3).fit(frame(LONG))
     other = frame({"note": ["text"] * 540, "y": LONG["y"], "x": LONG["x"], "group": OWNERS})
     assert model.predict(other).tolist() == model.labels_.tolist()
-    with pytest.raises(InvalidInput, match="lack the feature 'y'"):
+    with pytest.raises(InvalidInput, match="needs the feature 'y'"):
         model.predict(frame({"group": [1], "x": [0.0]}))
 
 
@@ -121,6 +125,61 @@ def test_the_callers_arrays_are_not_changed():
     assert (stacked == STACKED).all() and (weights == 1e20).all()
 
 
+def test_a_path_with_options_and_a_groups_table(tmp_path):
+    table = pd.DataFrame(LONG).rename(columns={"group": "farm"}).assign(noise=np.arange(540) % 7)
+    table.to_csv(path := tmp_path / "data.csv", sep=";", decimal=",", index=False)
+    sizes = pd.DataFrame({"farm": range(18), "label": 1, "size": np.arange(18) % 3})
+    model = MCT(3).fit(path, group_column="farm", ignore_columns=["noise"], groups=sizes)
+    assert (model.features_, model.context_columns_) == (["x", "y"], {"size": "numeric"})
+    assert (model.read_as_.decimal, model.read_as_.columns["noise"]) == ("comma", "ignored")
+    model.save(tmp_path / "model.mct")
+    for data in (str(path), path.read_bytes(), table):
+        found = MCT.load(tmp_path / "model.mct").predict(data, groups_table=sizes)
+        assert found.tolist() == model.labels_.tolist()
+    with pytest.raises(TypeError, match="'colums' is no read option"):
+        model.fit(path, colums=["x"])
+
+
+def test_rows_with_a_vector_of_group_ids():
+    expected = MCT(3).fit(POINTS)
+    model = MCT(3).fit(STACKED, groups=OWNERS)
+    assert (model.features_, model.warnings_) == (["x0", "x1"], [])
+    assert model.labels_.tolist() == expected.labels_.tolist()
+    frame = pd.DataFrame(STACKED, columns=["a", "b"])
+    named = MCT(3).fit(frame, group_ids=pd.Series(OWNERS))
+    assert named.predict(STACKED, groups=list(OWNERS)).tolist() == expected.labels_.tolist()
+    assert as_groups(POINTS, ignore_columns="x0").points.tolist() == STACKED[:, 1:].tolist()
+
+
+def test_a_frame_for_a_model_of_arrays_is_matched_by_position_with_a_warning():
+    model, frame = MCT(3).fit(POINTS), pd.DataFrame(LONG)
+    with pytest.warns(UserWarning, match="by position: 'x', 'y'"):
+        assert model.predict(frame).tolist() == model.labels_.tolist()
+    assert "by position: 'y', 'x'" in model.assign(frame[["group", "y", "x"]]).warnings[0]
+
+
+def test_an_index_is_no_feature():
+    assert as_groups(pd.DataFrame(LONG).set_index(["group", "y"])).features == ["x"]
+
+
+def test_accents_have_one_spelling_unless_the_model_was_fitted_without_the_reader():
+    assert as_groups([["é", "e\u0301"]]).vocabulary == ["é"]
+    spellings = ["e\u0301", " a", "1.0"]
+    model = MCT(1).fit(TokenGroups(["g"], np.arange(2), sparse.csr_array([[1, 2, 3]]), spellings))
+    for token in (*spellings, 1.0):
+        assert not model.assign(pd.DataFrame({"group": "n", "token": [token]})).unknown[0]
+    assert model.assign([spellings]).warnings == []
+
+
+def test_packed_points_are_not_copied_and_arrays_load_no_arrow():
+    assert as_groups(PointGroups(IDS, np.arange(19) * 30, STACKED)).points is STACKED
+    code = (
+        "import sys; from mct_engine.read.memory import read_data; read_data([[[1.0]]]); "
+        "import mct_engine.estimator; print({'pandas', 'pyarrow'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
 ONE = np.ones((2, 2))
 
 
@@ -130,20 +189,22 @@ ONE = np.ones((2, 2))
         ([], {}, "no groups"),
         ({"group": [1, 2], "x": [3, 4]}, {}, "a table's columns"),
         (ONE / 2, {}, "pass a list of one"),
-        ("cells.csv", {}, "Cannot read groups from str"),
-        (["some raw text"], {}, "split raw text"),
-        ([ONE, np.ones((2, 3))], {}, r"Group 1 has the shape \(2, 3\)"),
-        ([ONE, np.ones((0, 2))], {}, "Group 1 has the shape"),
-        ([ONE, [[1, 2], [3]]], {}, "Group 1 is neither"),
-        ([ONE * 1j], {}, "Group 0 is neither"),
+        ("absent.csv", {}, "no file 'absent.csv'"),
+        (7, {}, "Cannot read groups from int"),
+        ([ONE], {"decimal": "dot"}, "`decimal` cannot be 'dot'"),
+        (ONE, {"group_ids": [1, 2, 3]}, "2 values for 3 rows"),
+        ([ONE, np.ones((2, 3))], {}, r"Group '1' has the shape \(2, 3\)"),
+        ([ONE, np.ones((0, 2))], {}, "Group '1' has the shape"),
+        ([ONE, [[1, 2], [3]]], {}, "Group '1' is neither"),
+        ([ONE * 1j], {}, "Group '0' is neither"),
         ([[0.5, 1.5], [2.5]], {}, r"shape \(n, 1\)"),
         ({"a": ONE, "b": [[1, 1], [1, np.nan]]}, {}, "Group 'b', point 2, feature 'x1': nan"),
         ([ONE, ONE * np.inf], {}, "Group '1', point 1"),
-        ([["a"], []], {}, "Group '1' has no token"),
-        ([["a"], ["b", None]], {}, "Group 1 mixes"),
-        ([["a"], ["b", np.nan]], {}, "Group 1 mixes"),
-        ([[["a"], "bc"]], {}, "Group 0 mixes"),
-        ([{"a": 1}, {"a": -1}], {}, "Group '1' has the token count -1"),
+        ([["a"], []], {}, "Group '1' is empty"),
+        ([["a"], ["b", None]], {}, "Group '1' mixes"),
+        ([["a"], ["b", np.nan]], {}, "Group '1' mixes"),
+        ([[["a"], "bc"]], {}, "Group '0' mixes"),
+        ([{"a": 1}, {"a": -1}], {}, "Group '1', token 'a': the count -1"),
         (sparse.coo_array(np.ones(3)), {}, "one row a group"),
         ([ONE], {"weights": [[1]]}, "one weight a point"),
         ([ONE], {"weights": 2}, "one weight a point"),
@@ -153,16 +214,15 @@ ONE = np.ones((2, 2))
         ([ONE], {"context": ["a"]}, "`context` must be"),
         ([ONE], {"context": {"site": "a"}}, "flat list"),
         ([ONE], {"context": {"site": ["a", "b"]}}, "2 values for 1 groups"),
-        ([ONE], {"context": {"group": [0, 0], "age": [1, 2]}}, "'0' more than once"),
-        ([ONE], {"context": {"group": ["z"], "age": [1]}}, "is one of the groups"),
-        (pd.DataFrame({"id": [1], "x": [1]}), {}, "`group_column`: it has 'id', 'x'"),
-        (pd.DataFrame({"group": [1, None], "x": [1, 2]}), {}, "Row 2 has no 'group'"),
-        (pd.DataFrame({"group": [1], "x": ["a"]}), {}, "Column 'x' is not numeric"),
+        ([ONE], {"context": {"group": [0, 0], "age": [1, 2]}}, "'0' has both"),
+        ([ONE], {"context": {"group": ["z"], "age": [1]}}, "None of its groups"),
+        (pd.DataFrame({"y": [0.5], "x": [1]}), {}, "has 'y', 'x'.*`group_column`"),
+        (pd.DataFrame({"group": [1, None], "x": [1, 2]}), {}, "Row 2, column 'group'"),
+        (pd.DataFrame({"group": [1], "x": ["a"]}), {}, "no measurements"),
         (pd.DataFrame([[1, 2, 3]], columns=["group", "x", "x"]), {}, "columns are named 'x'"),
-        (pl.DataFrame({"group": [1, 1], "x": [1, None]}), {}, "point 2, feature 'x'"),
-        (pl.DataFrame({"group": [1], "token": ["a"], "count": [-2]}), {}, "Row 1: -2"),
-        (pl.LazyFrame({"group": [1], "x": [1]}), {}, "collect"),
-        ([pd.DataFrame({"x": [1]}), pd.DataFrame({"y": [1]})], {}, "Group 1 is not a frame with"),
+        (pl.DataFrame({"group": [1, 1], "x": [1, None]}), {}, "Row 2, column 'x'"),
+        (pl.DataFrame({"group": [1], "token": ["a"], "count": [-2]}), {}, "Row 1.*-2 is negative"),
+        ([pd.DataFrame({"x": [1]}), pd.DataFrame({"y": [1]})], {}, "Group '1' is not a frame with"),
         (PointGroups(["a"], np.array([0, 9]), ONE), {}, "do not agree in size"),
         (PointGroups(["a"], np.array([0, 2]), ONE, ["x", "x"]), {}, "features are named 'x'"),
     ],

@@ -78,11 +78,14 @@ def test_a_group_in_two_files_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"id": [1], "x": [1.0]}, "no column 'group'"),
-        ({"group": [1, None], "x": [1.0, 2.0]}, "Row 2 has no 'group'"),
-        ({"group": pa.array(["a", None]).dictionary_encode(), "x": [1, 2]}, "Row 2 has no 'group'"),
-        ({"group": [1], "x": ["high"]}, "'x' is not numeric"),
-        ({"group": [1], "x": [[1.0, 2.0]]}, "'x' is nested"),
+        ({"y": [0.5], "x": [1.5]}, "No column names the groups"),
+        ({"group": [1, None], "x": [1.0, 2.0]}, "Row 2, column 'group'"),
+        (
+            {"group": pa.array(["a", None]).dictionary_encode(), "x": [1, 2]},
+            "Row 2, column 'group'",
+        ),
+        ({"group": [1], "x": ["high"]}, "no measurements"),
+        ({"group": [1], "x": [[1.0, 2.0]]}, "no measurements"),
     ],
 )
 def test_a_bad_table_is_named(tmp_path, columns, message):
@@ -97,7 +100,7 @@ def test_missing_and_damaged_files(tmp_path):
     path = write(tmp_path / "a.parquet", group=[1], x=[1.0])
     [load] = ShardedGroups.from_parquet(path).loaders
     path.write_bytes(path.read_bytes()[:-20])
-    with pytest.raises(InvalidInput, match=r"a\.parquet cannot be read as Parquet"):
+    with pytest.raises(InvalidInput, match=r"a\.parquet: The Parquet file is cut off"):
         load()
     path.unlink()
     with pytest.raises(InvalidInput, match="must see the files at the same path"):
