@@ -1,12 +1,12 @@
 """Cluster groups of observations by optimal transport between their mixtures.
 
-Each name loads on first use, so that a process that wants only the options loads no Numba.
+The names load on first use, so that a process that wants only the options loads no Numba.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING
+import importlib
+import typing
 
-if TYPE_CHECKING:
+if typing.TYPE_CHECKING:
     from mct_engine.errors import InvalidInput as InvalidInput
     from mct_engine.estimator import MCT as MCT
     from mct_engine.groups import PointGroups as PointGroups
@@ -38,8 +38,10 @@ __all__ = list(_MODULES)
 def __getattr__(name: str) -> object:
     if name not in _MODULES:
         raise AttributeError(f"module 'mct_engine' has no attribute {name!r}")
-    return getattr(import_module(f"mct_engine.{_MODULES[name]}"), name)
+    for public, module in _MODULES.items():
+        globals()[public] = getattr(importlib.import_module(f"mct_engine.{module}"), public)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:
-    return [*globals(), *__all__]
+    return sorted({*globals(), *__all__})

@@ -17,7 +17,7 @@ def test_help_loads_no_numeric_library(args):
     loaded = {line.split("|")[-1].strip().split(".")[0] for line in run.stderr.splitlines()}
     assert "Usage" in run.stdout
     assert "typer" in loaded
-    assert not loaded & {"numpy", "scipy", "numba", "polars", "sklearn", "ot", "mct_engine"}
+    assert not loaded & {"numpy", "scipy", "numba", "polars", "sklearn", "ot", "pyarrow"}
 
 
 def test_no_arguments_list_the_commands(mct):
