@@ -8,7 +8,7 @@ from mct_app.database.backup import existing_sqlite
 from mct_app.database.connection import cause_of, take_lock
 from mct_app.database.engines import database_url, parse_url, shown, sqlite_path
 from mct_app.database.migrate import open_database
-from mct_app.database.tables import bundles, chunks, datasets, fit_totals, fits, marks
+from mct_app.database.tables import bundles, chunks, datasets, fit_totals, fits, insights, marks
 from mct_app.errors import Refusal, SetupError
 from mct_app.fits.queue import requeue_running
 from mct_app.settings import Settings
@@ -18,7 +18,7 @@ _KEPT = bundles.c.state == "kept"
 _COPIED: dict[Table, Select] = {
     bundles: select(bundles).where(_KEPT),
     chunks: select(chunks).join(bundles).where(_KEPT),
-    **{table: select(table) for table in (datasets, fits, fit_totals, marks)},
+    **{table: select(table) for table in (datasets, fits, insights, fit_totals, marks)},
 }
 
 
@@ -50,7 +50,7 @@ def _copy(reading: Connection, writing: Connection) -> None:
     for table, query in _COPIED.items():
         for rows in reading.execute(query).mappings().partitions(16 if table is chunks else 200):
             writing.execute(insert(table), [dict(row) for row in rows])
-    for table in (datasets, fits):
+    for table in (datasets, fits, insights):
         sequence = func.pg_get_serial_sequence(table.name, "number")
         writing.execute(select(func.setval(sequence, func.max(table.c.number))))
     requeue_running(writing)

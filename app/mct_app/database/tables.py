@@ -10,6 +10,7 @@ from typing import Any
 
 from sqlalchemy import (
     JSON,
+    Boolean,
     Column,
     Double,
     ForeignKey,
@@ -19,6 +20,7 @@ from sqlalchemy import (
     MetaData,
     String,
     Table,
+    false,
 )
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
@@ -64,23 +66,42 @@ datasets = Table(
     Column("description", JSON, nullable=False),
 )
 
+
+def _job_columns() -> list[Column[Any]]:
+    return [
+        Column("status", String, nullable=False),
+        Column("attempts", Integer, nullable=False),
+        Column("lease", String),
+        Column("lease_expires_at", Double),
+        Column("started_at", Double),
+        Column("finished_at", Double),
+        Column("bundle_id", ForeignKey("bundles.id"), index=True),
+        Column("progress", JSON, nullable=False),
+        Column("error", JSON(none_as_null=True)),
+    ]
+
+
 fits = Table(
     "fits",
     metadata,
     *_resource_columns(),
     Column("dataset_id", ForeignKey("datasets.id"), nullable=False, index=True),
-    Column("status", String, nullable=False),
-    Column("attempts", Integer, nullable=False),
-    Column("lease", String),
-    Column("lease_expires_at", Double),
-    Column("started_at", Double),
-    Column("finished_at", Double),
-    Column("bundle_id", ForeignKey("bundles.id"), index=True),
+    *_job_columns(),
     Column("fields", JSON, nullable=False),  # as the user asked
-    Column("progress", JSON, nullable=False),
-    Column("error", JSON(none_as_null=True)),
     Column("outcome", JSON, nullable=False),  # params, and on success the trace, scores, ...
+    Column("name", JSON(none_as_null=True)),
+    Column("cluster_names", JSON, nullable=False, server_default="{}"),
     Index("ix_fits_queue", "status", "number"),
+)
+
+# A succeeded fit's heavier results, computed when they are first asked for.
+insights = Table(
+    "insights",
+    metadata,
+    Column("number", Integer, primary_key=True),
+    Column("id", ForeignKey("fits.id"), nullable=False, unique=True),
+    *_job_columns(),
+    Index("ix_insights_queue", "status", "number"),
 )
 
 workers = Table(
@@ -89,6 +110,7 @@ workers = Table(
     Column("id", String, primary_key=True),
     Column("host", String, nullable=False),
     Column("expires_at", Double, nullable=False),
+    Column("compiling", Boolean, nullable=False, server_default=false()),
 )
 
 # Ended fits by how long they ran. Unlike the fits' own rows, these counts survive a delete.

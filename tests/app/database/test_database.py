@@ -1,4 +1,4 @@
-"""Migrations, backups, and the move to PostgreSQL."""
+"""Opening a database, backups, and the move to PostgreSQL."""
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -23,7 +23,9 @@ from tests.support.postgres import empty_database
 def test_the_migrations_give_the_tables(database):
     assert ScriptDirectory(str(migrate.MIGRATIONS)).get_current_head() == migrate.REVISION
     with database.read() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+        ours = {"include_name": lambda name, *_: not str(name).endswith("_version")}
+        context = MigrationContext.configure(connection, opts=ours)
+        assert compare_metadata(context, tables.metadata) == []
         if database.path:
             assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
 
@@ -33,7 +35,7 @@ def test_those_who_start_together_migrate_once(place):
 
     def start(_):
         with closing(migrate.open_database(url)) as opened, opened.read() as connection:
-            return connection.exec_driver_sql("SELECT * FROM alembic_version").all()
+            return connection.exec_driver_sql("SELECT * FROM mct_version").all()
 
     with ThreadPoolExecutor(6) as threads:
         assert list(threads.map(start, range(6))) == [[(migrate.REVISION,)]] * 6
@@ -41,7 +43,7 @@ def test_those_who_start_together_migrate_once(place):
 
 def test_a_newer_database_is_refused(database):
     with database.write() as connection:
-        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+        connection.exec_driver_sql("UPDATE mct_version SET version_num = '9999'")
     with pytest.raises(SetupError, match=r"newer version.*9999"):
         migrate.open_database(database.url)
 
