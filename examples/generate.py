@@ -1,8 +1,10 @@
-"""Write cells.csv and new_cells.csv: made-up patients of three kinds, with the same mean cell."""
+"""Write the example files: made-up customers, and patients of three kinds with one mean cell."""
 
 from pathlib import Path
 
 import numpy as np
+
+from mct_app.demo.customers import purchases_csv
 
 # Each kind's cell populations, as (cd4, cd8) centres. Patients take the kinds in turn.
 KINDS = [
@@ -25,3 +27,5 @@ if __name__ == "__main__":
     rng = np.random.default_rng(0)
     write_patients("cells.csv", range(1, 31), rng)
     write_patients("new_cells.csv", range(31, 37), rng)
+    Path(__file__).with_name("customers.csv").write_bytes(purchases_csv("March"))
+    Path(__file__).with_name("customers_next_month.csv").write_bytes(purchases_csv("April"))
