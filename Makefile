@@ -12,7 +12,7 @@ endif
 # Nothing is byte-compiled at install, so Python must be free to cache what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow lint format lock
+.PHONY: run test test-slow test-image lint format lock
 
 run: .venv/.run
 	$(BIN)/mct serve --demo $(ARGS)
@@ -24,6 +24,10 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(BIN)/pytest -m slow $(ARGS)
+
+# Needs root, buildah and debootstrap.
+test-image: .venv/.dev
+	$(BIN)/pytest tests/end_to_end/built_image.py $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check
