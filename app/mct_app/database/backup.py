@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from mct_app.database.engines import BUSY_SECONDS, database_url, sqlite_path
@@ -38,5 +38,7 @@ def backup(settings: Settings, to: Path) -> None:
     except (OSError, sqlite3.Error) as error:
         raise SetupError(f"Cannot copy {source} to {to}: {error}.") from None
     finally:
-        if partial.exists():
-            partial.unlink()
+        # SQLite cannot always remove its journal after a failed write.
+        for leftover in (partial, partial.with_name(f"{partial.name}-journal")):
+            with suppress(OSError):
+                leftover.unlink()

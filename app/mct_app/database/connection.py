@@ -1,11 +1,14 @@
 """Reading and writing, with the database's failures turned into answers for the user."""
 
+import fcntl
+import os
 import shutil
 import threading
 import time
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from sqlalchemy import URL, Connection, Table, exc, func, select
@@ -20,6 +23,13 @@ T = TypeVar("T")
 # A file at its size limit or over its quota shows as a failed write.
 _SQLITE_FULL = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE")
 _POSTGRES_FULL = "53100"
+# The drivers call much else "operational" too, such as a syntax error. These may pass.
+_SQLITE_OUTAGES = tuple(
+    f"SQLITE_{name}"
+    for name in ("BUSY", "LOCKED", "PROTOCOL", "IOERR", "CANTOPEN", "READONLY", "NOMEM")
+)
+# Connections, a standby, deadlocks, resources, locks, shutdowns and the system's own errors.
+_POSTGRES_OUTAGES = ("08", "25006", "40", "53", "55P03", "57", "58")
 _SPARE_BYTES = 8 * 2**20
 _UNREACHABLE = "The database cannot be reached just now. Try again in a moment."
 
@@ -89,9 +99,40 @@ class Database:
         if not self._writer.acquire(timeout=BUSY_SECONDS):
             raise Unavailable(_UNREACHABLE)
         try:
-            yield
+            with _sole_writer(self.path):
+                yield
         finally:
             self._writer.release()
+
+
+@contextmanager
+def _sole_writer(file: Path) -> Iterator[None]:
+    """Keep other processes from writing until our commit has returned.
+
+    A commit gives up SQLite's own lock and then may checkpoint. Before SQLite 3.51.3, a write at
+    that instant can corrupt the database: https://sqlite.org/wal.html#walresetbug
+    """
+    deadline = time.monotonic() + BUSY_SECONDS
+    with ExitStack() as stack:
+        # Some file systems cannot lock a folder. SQLite's own locks still hold there.
+        with suppress(OSError):
+            # The folder, since closing the file itself would drop SQLite's locks on it.
+            folder = os.open(file.resolve().parent, os.O_RDONLY)
+            stack.callback(os.close, folder)
+            while not _try_lock(folder):
+                if time.monotonic() > deadline:
+                    raise Unavailable(_UNREACHABLE)
+                time.sleep(0.001)
+            stack.callback(fcntl.flock, folder, fcntl.LOCK_UN)
+        yield
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 @contextmanager
@@ -101,10 +142,13 @@ def _explained() -> Iterator[None]:
     except exc.TimeoutError as error:
         raise Unavailable(_UNREACHABLE) from error
     except exc.DBAPIError as error:
-        sqlite_name = getattr(error.orig, "sqlite_errorname", None)
-        if sqlite_name in _SQLITE_FULL or getattr(error.orig, "sqlstate", None) == _POSTGRES_FULL:
+        code = getattr(error.orig, "sqlite_errorname", None) or getattr(error.orig, "sqlstate", "")
+        if code in (*_SQLITE_FULL, _POSTGRES_FULL):
             raise DiskFull from error
-        if isinstance(error, exc.OperationalError) or error.connection_invalidated:
+        # A PostgreSQL that does not answer gives no code.
+        unanswered = not code and isinstance(error, exc.OperationalError)
+        passing = code and code.startswith(_SQLITE_OUTAGES + _POSTGRES_OUTAGES)
+        if unanswered or passing or error.connection_invalidated:
             raise Unavailable(_UNREACHABLE) from error
         raise
 

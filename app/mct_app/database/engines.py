@@ -15,6 +15,8 @@ from mct_app.settings import Settings
 SQLITE_FILE = "mct.db"
 # How long a writer waits for its turn on SQLite. Every transaction of ours is short.
 BUSY_SECONDS = 60
+# The first with RETURNING.
+_OLDEST_SQLITE = (3, 35)
 
 
 def database_url(settings: Settings) -> URL:
@@ -59,6 +61,7 @@ def make_engine(url: URL) -> Engine:
     """An engine on which a statement stands alone unless a transaction is begun by hand."""
     shared: dict[str, Any] = {"isolation_level": "AUTOCOMMIT", "hide_parameters": True}
     if sqlite_path(url):
+        _require_recent_sqlite()
         engine = create_engine(
             url, max_overflow=-1, connect_args={"timeout": BUSY_SECONDS}, **shared
         )
@@ -78,6 +81,15 @@ def make_engine(url: URL) -> Engine:
     )
     event.listen(engine, "connect", _set_up_postgres)
     return engine
+
+
+def _require_recent_sqlite() -> None:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise SetupError(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and MCT needs "
+            f"{'.'.join(map(str, _OLDEST_SQLITE))} or newer. "
+            "Use a Python with a newer SQLite, or name a PostgreSQL database in MCT_DATABASE_URL."
+        )
 
 
 def _set_up_sqlite(connection: sqlite3.Connection, _: object) -> None:
