@@ -17,6 +17,7 @@ from mct_app.api.openapi import as_text, describe
 from mct_app.api.problems import add_problem_handlers
 from mct_app.api.routes import datasets, fits, health, page, predictions, results
 from mct_app.api.scratch import sweep_scratch
+from mct_app.api.serving import HeadAsGet, RetryAfterStop, UnderPrefix
 from mct_app.api.state import State
 from mct_app.database import bundles
 from mct_app.database.connection import Database
@@ -60,7 +61,12 @@ def create_app(settings: Settings, database: Database | None = None) -> FastAPI:
     page.add_routes(app)
     add_problem_handlers(app)
     app.state.request_seconds = request_seconds()
+    # From the innermost to the outermost.
     app.add_middleware(Access, settings=settings)
+    app.add_middleware(RetryAfterStop)
+    app.add_middleware(HeadAsGet)
+    if settings.root_path:
+        app.add_middleware(UnderPrefix, prefix=settings.root_path)
     app.add_middleware(Observing, seconds=app.state.request_seconds)
     app.openapi = cache(lambda: describe(app))  # type: ignore[method-assign]
     return app

@@ -1,5 +1,6 @@
 """`mct serve`: the API, the web page and embedded workers in one process."""
 
+import asyncio
 import gc
 import logging
 import signal
@@ -129,3 +130,6 @@ class _Server(uvicorn.Server):
             worker.stop()
         self._state.release_waiters()
         await super().shutdown(sockets)
+        # Uvicorn does not wait for the requests that it cancels to clear up and answer.
+        if cancelled := self.server_state.tasks:
+            await asyncio.wait(cancelled, timeout=2)

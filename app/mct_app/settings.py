@@ -1,11 +1,13 @@
 """Every setting of the server and the worker. Each is the environment variable MCT_<NAME>."""
 
+import re
 from dataclasses import fields
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, PositiveInt, SecretStr, field_validator
+from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from mct_app.errors import missing_extra
@@ -24,6 +26,7 @@ class Settings(BaseSettings):
 
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=0, le=65535)
+    root_path: str = ""
     data_dir: Path = Path("mct-data")
     database_url: SecretStr | None = None
     dask_scheduler: str | None = None
@@ -49,6 +52,25 @@ class Settings(BaseSettings):
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_service_link(cls, value: Any) -> Any:
+        # Kubernetes and Docker's links set MCT_PORT=tcp://ADDRESS:PORT beside a service named mct.
+        if isinstance(value, str) and value.startswith(("tcp://", "udp://", "sctp://")):
+            raise PydanticUseDefault
+        return value
+
+    @field_validator("root_path")
+    @classmethod
+    def _a_path_prefix(cls, value: str) -> str:
+        prefix = f"/{value.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~@-]*)*", prefix, re.ASCII):
+            raise ValueError("give a path of letters, digits and -._~@, such as /tools/mct")
+        if prefix in ("/datasets", "/fits", "/static", "/docs", "/metrics", "/healthz", "/readyz"):
+            # With and without the prefix, a request would look the same.
+            raise ValueError(f"{prefix} is one of MCT's own routes: choose another prefix")
+        return prefix
 
     @field_validator("api_keys", "allowed_hosts", mode="before")
     @classmethod

@@ -40,7 +40,7 @@ class Access:
         if scope["type"] == "http":
             try:
                 check = self._check_key if self._keys else self._check_site
-                check(scope["path"], Headers(scope=scope))
+                check(scope["path"].removeprefix(scope.get("root_path", "")), Headers(scope=scope))
             except Refusal as refusal:
                 return await refuse(refusal)(scope, receive, send)
         await self._app(scope, receive, send)

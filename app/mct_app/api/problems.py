@@ -107,7 +107,8 @@ def _allowed_methods(request: Request) -> str:
     """Starlette names only those of the first route with this path."""
 
     def is_served(method: str) -> bool:
-        scope = {"type": "http", "path": request.scope["path"], "headers": [], "method": method}
+        path = request.scope["path"].removeprefix(request.scope.get("root_path", ""))
+        scope = {"type": "http", "path": path, "headers": [], "method": method}
         return any(route.matches(scope)[0] is Match.FULL for route in request.app.routes)
 
     return ", ".join(filter(is_served, ("GET", "POST", "DELETE")))
