@@ -1,5 +1,6 @@
-"""How much memory this process may really use."""
+"""The machine under this process, which a container may hide."""
 
+import socket
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,3 +17,11 @@ def usable_memory() -> int:
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
     return min(limits)
+
+
+def machine_id() -> str:
+    """The same in all of a machine's containers, each of which has a host name of its own."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return socket.gethostname()

@@ -60,6 +60,7 @@ def create_app(settings: Settings, database: Database | None = None) -> FastAPI:
         app.include_router(module.router)
     page.add_routes(app)
     add_problem_handlers(app)
+    app.state.compiling = threading.Event()
     app.state.request_seconds = request_seconds()
     # From the innermost to the outermost.
     app.add_middleware(Access, settings=settings)

@@ -20,14 +20,14 @@ from mct_app.database.migrate import open_database
 from mct_app.errors import SetupError
 from mct_app.logs import configure_logs
 from mct_app.settings import Settings
-from mct_app.worker import COMPILING
+from mct_app.worker.kernels import kernels_for_predictions
 from mct_app.worker.loop import Worker
 
 log = logging.getLogger(__name__)
 
 
 def serve(settings: Settings) -> None:
-    """Serve until SIGTERM or Ctrl-C. The port answers once no request has to wait for a start."""
+    """Serve until SIGTERM or Ctrl-C. The port opens once all is loaded that need not compile."""
     if not (is_loopback(settings.host) or settings.api_keys or settings.allow_open):
         raise SetupError(
             f"Listening on {settings.host} would let anyone who can reach this machine read and "
@@ -40,14 +40,13 @@ def serve(settings: Settings) -> None:
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         listener = stack.enter_context(_bind(settings))
         database = stack.enter_context(closing(open_database(database_url(settings))))
-        log.info(COMPILING)
         threads = stack.enter_context(ThreadPoolExecutor(settings.workers + 1))
         workers: dict[Worker, Future[None]] = {}
         for _ in range(settings.workers):
             worker = Worker(database, settings)
             stack.callback(worker.stop)
             workers[worker] = threads.submit(worker.run)
-        server = _Server(_prepare(settings, database), list(workers))
+        server = _Server(_prepare(settings, database, stack), list(workers))
         for worker, running in workers.items():
             worker.settled.wait()
             if running.done():
@@ -59,7 +58,7 @@ def serve(settings: Settings) -> None:
 
 
 def _bind(settings: Settings) -> socket.socket:
-    """Take the address first: that it is in use should not be learned after a compile."""
+    """Take the address first: that it is in use should be learned at once."""
     with _address_errors(settings):
         found = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)
         family, kind, protocol, _, address = min(found, key=lambda entry: entry[0])
@@ -80,20 +79,20 @@ def _address_errors(settings: Settings) -> Iterator[None]:
         ) from None
 
 
-def _prepare(settings: Settings, database: Database) -> uvicorn.Config:
+def _prepare(settings: Settings, database: Database, stack: ExitStack) -> uvicorn.Config:
     """Load the engine and the readers, while the workers' children do the same."""
     from mct_app.main import create_app
     from mct_engine.read import ReadLimits, ReadOptions, read_groups
-    from mct_engine.runtime import warm_up
 
-    warm_up()
+    app = create_app(settings, database)
+    stack.enter_context(kernels_for_predictions(app.state.compiling))
     read_groups(b"group,x\na,1.5\nb,2.5\n", ReadOptions.model_validate({}), ReadLimits())
     if settings.demo:
         from mct_app.demo import add_demo
 
         add_demo(database, settings)
     config = uvicorn.Config(
-        create_app(settings, database),
+        app,
         log_config=None,
         access_log=False,
         server_header=False,

@@ -1,23 +1,65 @@
 """Preparing a process to run the engine."""
 
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
+from mct_engine.compiled import NotCached, cached_kernels_only
 from mct_engine.estimator import MCT
 from mct_engine.workers.cpus import available_cpus, serial_blas
 
 __all__ = ["available_cpus", "serial_blas", "warm_up"]
 
 
+def _rehearse(groups: Any, n_clusters: int = 2, **settings: Any) -> None:
+    MCT(n_clusters, max_iter=2, n_init=1, n_threads=1, **settings).fit(groups)
+
+
+def _points(n_features: int = 2) -> list[Any]:
+    random = np.random.default_rng(0)
+    return [random.normal(j % 4 * 5, 1, (20, n_features)) for j in range(8)]
+
+
+def _sentences() -> list[Any]:
+    random = np.random.default_rng(0)
+    return [[[str(t) for t in random.integers(j % 2 + 4, size=3)]] * 2 for j in range(8)]
+
+
+def _rehearse_the_rest() -> None:
+    for groups in (_sentences(), _points()):
+        _rehearse(groups, zeta=1.0)
+        _rehearse(groups, preset="paper", lambda_global=1e-3)
+    _rehearse(_points(20), 4)
+
+
+# Tiny fits that reach every kernel between them. The first two are what a default fit needs.
+STAGES: dict[str, Callable[[], None]] = {
+    "points": lambda: _rehearse(_points()),
+    "tokens": lambda: _rehearse(_sentences()),
+    "the rest": _rehearse_the_rest,
+}
+
+
 @cache
+def compile_stage(name: str) -> None:
+    STAGES[name]()
+
+
+def load_cached() -> list[str]:
+    """Loads the kernels that are in the cache. Returns the stages that are still to compile."""
+    missing = []
+    for name in STAGES:
+        try:
+            with cached_kernels_only():
+                compile_stage(name)
+        except NotCached:
+            missing.append(name)
+    return missing
+
+
 def warm_up() -> None:
     """Compiles every kernel, or loads it from the cache, so that no later call waits for one."""
-    random = np.random.default_rng(0)
-    points = [random.normal(j % 2 * 3, 1, (20, 2)) for j in range(8)]
-    sentences = [[[str(t) for t in random.integers(j % 2 + 4, size=3)]] * 2 for j in range(8)]
-    for groups in (points, sentences):
-        for settings in ({"zeta": 1.0}, {"preset": "paper", "lambda_global": 1e-3}):
-            MCT(2, max_iter=2, n_init=1, n_threads=1, **settings).fit(groups)  # type: ignore[arg-type]
-    wide = [random.normal(5 * j, 1, (20, 20)) for j in range(4)]
-    MCT(4, max_iter=2, n_init=1, n_threads=1).fit(wide)
+    for name in STAGES:
+        compile_stage(name)

@@ -61,7 +61,6 @@ def test_logs_are_json_with_request_and_fit_ids(api, service):
     lines = wait_until(lines_of_the_fit)
     assert lines["Fit accepted"]["request_id"] == "mine"
     assert lines["Fit started"]["attempt"] == 1 and "request_id" not in lines["Fit started"]
-    assert service.log().index("Compiling") < service.log().index("MCT is ready")
 
 
 def test_an_unexpected_error_is_a_problem_that_points_to_the_log(make_api, monkeypatch, caplog):

@@ -112,7 +112,13 @@ class Server(Command):
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
     def ready(self):
-        return self.wait_for(self.listens)
+        return self.wait_for(self.listens).wait_for(lambda: not self.compiles())
+
+    def compiles(self):
+        if "Compiling" not in self.log():
+            return False
+        time.sleep(0.2)
+        return "compiling" in httpx.get(f"{self.url}/readyz", trust_env=False).json()
 
     def client(self, **options):
         return httpx.Client(base_url=self.url, timeout=120, trust_env=False, **options)

@@ -54,6 +54,7 @@ class Problem(BaseModel):
     )
     candidates: list[str] = Field([], description="Likely values for that option.")
     fits: list[str] = Field([], description="The fits that keep a data set from being deleted.")
+    compiling: bool = Field(False, description="From /readyz: a first start is compiling kernels.")
 
 
 def title_of(status: int) -> str:

@@ -13,8 +13,6 @@ from mct_app.worker.loop import Worker
 
 log = logging.getLogger(__name__)
 
-COMPILING = "Compiling the numeric kernels. The first start takes a while; later ones load a cache."
-
 
 def run_worker(settings: Settings) -> None:
     """`mct worker`: work until SIGTERM or Ctrl-C, then hand back the running fit."""
@@ -22,7 +20,6 @@ def run_worker(settings: Settings) -> None:
     configure_logs(settings)
     with closing(open_database(database_url(settings))) as database:
         database.signals.start()
-        log.info(COMPILING)
         worker = Worker(database, settings)
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: worker.stop())

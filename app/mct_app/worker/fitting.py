@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import orjson
@@ -24,7 +25,7 @@ from mct_app.fits.stored import pack_results
 from mct_app.processes.child import Report
 from mct_engine import InvalidInput, ShardedGroups
 from mct_engine.groups import Groups
-from mct_engine.runtime import available_cpus, warm_up
+from mct_engine.runtime import available_cpus, compile_stage, load_cached
 
 _NICENESS = 10
 _REPORT_SECONDS = 0.1
@@ -32,14 +33,23 @@ _REPORT_SECONDS = 0.1
 _LEAST_DASK_SHARDS = 4
 
 
-def prepare(_: Report, url: URL) -> int:
-    """Do now all that a first fit would have to, and return the number of usable CPUs."""
-    warm_up()
+def prepare(_: Report, url: URL) -> tuple[int, list[str]]:
+    """Load all that a fit needs. Returns the usable CPUs, and the stages of kernels to compile."""
+    missing = load_cached()
     database_at(url)
-    _yield_to_requests()
-    return available_cpus()
+    if not missing:
+        _yield_to_requests()
+    return available_cpus(), missing
 
 
+def compile_stages(_: Report, names: list[str]) -> None:
+    for name in names:
+        compile_stage(name)
+        # Only now: somebody is probably waiting for the first stage.
+        _yield_to_requests()
+
+
+@cache
 def _yield_to_requests() -> None:
     niceness = min(19, os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS)
     # On Linux each thread has a priority of its own, which new threads inherit.

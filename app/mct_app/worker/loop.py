@@ -3,15 +3,17 @@
 import logging
 import threading
 import time
+from typing import Any
 
 from mct_app.database.connection import Database
 from mct_app.database.signals import QUEUE
 from mct_app.errors import DiskFull, SetupError, Unavailable
 from mct_app.fits import queue
-from mct_app.processes.child import Child
+from mct_app.processes.child import Child, Message
 from mct_app.settings import Settings
+from mct_app.worker import kernels
 from mct_app.worker.attempt import Attempt
-from mct_app.worker.presence import Presence, live_workers
+from mct_app.worker.presence import Presence
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +32,7 @@ class Worker:
         self._child = Child()
         self._idle_memory = 0
         self._cpus = 1
+        self._uncompiled: list[str] = []
         self._no_takeover_until = 0.0
         # Set once it takes fits, or has given up.
         self.settled = threading.Event()
@@ -39,11 +42,13 @@ class Worker:
         try:
             if not self._warm_child():
                 return
-            with (
-                Presence(self._database, self._settings.lease_seconds) as presence,
-                self._database.signals.following(QUEUE, lambda: self._child.nudge()),
-            ):
+            presence = Presence(
+                self._database, self._settings.lease_seconds, compiling=bool(self._uncompiled)
+            )
+            with presence, self._database.signals.following(QUEUE, lambda: self._child.nudge()):
                 log.info("Worker ready", extra={"worker_id": presence.id})
+                if self._uncompiled:
+                    log.info(kernels.COMPILING, extra={"worker_id": presence.id})
                 self.settled.set()
                 while not self._stopping.is_set():
                     self._take_turn(presence)
@@ -63,6 +68,9 @@ class Worker:
             self._warm_child()
             return
         try:
+            presence.set_compiling(bool(self._uncompiled))
+            if self._uncompiled and (stage := kernels.next_stage(self._database, self._uncompiled)):
+                return self._compile(stage)
             presence.job = queue.claim(
                 self._database,
                 lease_seconds=self._settings.lease_seconds,
@@ -73,7 +81,7 @@ class Worker:
                 self._child.receive(_IDLE_SECONDS)
                 return
             Attempt(presence.job, self._child, self._database, self._settings, self._stopping).run(
-                self._threads(presence.host)
+                self._settings.threads or presence.share_of(self._cpus)
             )
         except Exception as error:
             # Whatever fit we held is taken over when its lease expires.
@@ -87,12 +95,13 @@ class Worker:
         finally:
             presence.job = None
 
-    def _threads(self, host: str) -> int:
-        """This worker's share of the CPUs, which all workers on its machine divide."""
-        if self._settings.threads:
-            return self._settings.threads
-        with self._database.read() as connection:
-            return max(1, self._cpus // max(1, live_workers(connection, host)))
+    def _compile(self, stage: str) -> None:
+        if message := self._ask(kernels.COMPILE, [stage]):
+            self._uncompiled.remove(stage)
+            self._idle_memory = self._child.memory()
+            if message.kind != "returned":
+                # The fit that needs this stage will meet the same fault, and fail with it.
+                log.error("Kernels did not compile", extra={"error": str(message.value)})
 
     def _replace_child(self) -> None:
         self._child.kill()
@@ -101,13 +110,20 @@ class Worker:
     def _warm_child(self) -> bool:
         """Wait until the child has loaded the engine. False if we were stopped first."""
         for _ in range(_FAILED_STARTS):
-            self._child.call("mct_app.worker.fitting:prepare", self._database.url)
-            while not (message := self._child.receive(_IDLE_SECONDS)):
-                if self._stopping.is_set():
-                    return False
+            if not (message := self._ask("mct_app.worker.fitting:prepare", self._database.url)):
+                return False
             if message.kind == "returned":
-                self._cpus, self._idle_memory = message.value, self._child.memory()
+                self._cpus, self._uncompiled = message.value
+                self._idle_memory = self._child.memory()
                 return True
             log.error("The process for fits did not start", extra={"error": str(message.value)})
             self._replace_child()
         raise SetupError("The worker cannot start its process for fits. The log above says why.")
+
+    def _ask(self, function: str, *args: Any) -> Message | None:
+        """How a call in the child ends, or None if we are stopped first."""
+        self._child.call(function, *args)
+        while not (message := self._child.receive(_IDLE_SECONDS)):
+            if self._stopping.is_set():
+                break
+        return message

@@ -1,32 +1,36 @@
 """Which workers are alive. Each says so again and again, and renews its lease as it does."""
 
 import logging
+import os
 import socket
 import threading
 from contextlib import suppress
 
-from sqlalchemy import Connection, delete, func, select
+from sqlalchemy import ColumnElement, Connection, delete, func, select
 
 from mct_app.database.connection import Database, cause_of, upsert
 from mct_app.database.tables import Now, new_id, workers
 from mct_app.errors import Refusal
 from mct_app.fits import queue
+from mct_app.machine import machine_id
 
 log = logging.getLogger(__name__)
 
 
-def live_workers(connection: Connection, host: str | None = None) -> int:
-    query = select(func.count()).where(workers.c.expires_at > Now())
-    return connection.scalar(query.where(workers.c.host == host) if host else query) or 0
+def live_workers(connection: Connection, *conditions: ColumnElement[bool]) -> int:
+    alive = workers.c.expires_at > Now()
+    return connection.scalar(select(func.count()).where(alive, *conditions)) or 0
 
 
 class Presence:
     """A thread of its own, so that nothing that a worker waits for can cost it its lease."""
 
-    def __init__(self, database: Database, lease_seconds: float) -> None:
+    def __init__(self, database: Database, lease_seconds: float, compiling: bool = False) -> None:
         self.id = new_id()
-        self.host = socket.gethostname()
         self.job: queue.Job | None = None
+        self._compiling = compiling
+        self._machine = f"{machine_id()}/"
+        self._host = self._machine + socket.gethostname()
         self._database = database
         self._seconds = lease_seconds
         self._leaving = threading.Event()
@@ -44,6 +48,19 @@ class Presence:
             gone = (workers.c.id == self.id) | (workers.c.expires_at < Now() - 3600)
             connection.execute(delete(workers).where(gone))
 
+    def set_compiling(self, compiling: bool) -> None:
+        if compiling != self._compiling:
+            self._compiling = compiling
+            self._beat()
+
+    def share_of(self, usable_cpus: int) -> int:
+        """Workers divide their container's CPUs, and all containers' workers the machine's."""
+        with self._database.read() as connection:
+            in_container = live_workers(connection, workers.c.host == self._host)
+            on_machine = live_workers(connection, workers.c.host.startswith(self._machine))
+        all_cpus = os.cpu_count() or usable_cpus
+        return max(1, min(usable_cpus // max(1, in_container), all_cpus // max(1, on_machine)))
+
     def _keep_beating(self) -> None:
         while not self._leaving.wait(self._seconds / 5):
             self._beat()
@@ -51,11 +68,11 @@ class Presence:
     def _beat(self) -> None:
         try:
             with self._database.write(patience=0) as connection:
-                until = {"expires_at": Now() + self._seconds}
+                latest = {"expires_at": Now() + self._seconds, "compiling": self._compiling}
                 connection.execute(
                     upsert(connection, workers)
-                    .values(id=self.id, host=self.host, **until)
-                    .on_conflict_do_update(index_elements=[workers.c.id], set_=until)
+                    .values(id=self.id, host=self._host, **latest)
+                    .on_conflict_do_update(index_elements=[workers.c.id], set_=latest)
                 )
                 if job := self.job:
                     queue.renew(connection, job, self._seconds)

@@ -14,10 +14,11 @@ from sqlalchemy import Connection, func, select
 from mct_app.api.openapi import content, problems
 from mct_app.api.state import state_of
 from mct_app.database.connection import Database
-from mct_app.database.tables import datasets, fit_totals, fits
+from mct_app.database.tables import datasets, fit_totals, fits, workers
 from mct_app.errors import Unavailable
 from mct_app.fits.queue import DURATION_BOUNDS
 from mct_app.fits.schemas import ENDED
+from mct_app.worker.kernels import COMPILING
 from mct_app.worker.presence import live_workers
 
 router = APIRouter(tags=["Operations"])
@@ -39,16 +40,18 @@ async def check_health() -> Health:
 
 @router.get("/readyz", responses=problems(503))
 def check_readiness(request: Request) -> Readiness:
-    """Whether the database answers and at least one worker is alive."""
+    """Whether the database answers, a worker is alive, and the kernels are compiled."""
     database = state_of(request).database
     # Open connections go on working in a file that has been deleted.
     if database.path and not database.path.exists():
         raise Unavailable("The database file is gone. Restore it, and restart the service.")
     with database.read(patience=0) as connection:
-        workers = live_workers(connection)
-    if not workers:
+        alive, compiling = live_workers(connection), live_workers(connection, workers.c.compiling)
+    if request.app.state.compiling.is_set() or 0 < alive <= compiling:
+        raise Unavailable(COMPILING, compiling=True)
+    if not alive:
         raise Unavailable("No worker is alive, so fits stay queued. Start one: mct worker.")
-    return Readiness(status="ok", workers=workers)
+    return Readiness(status="ok", workers=alive)
 
 
 @router.get("/metrics", response_class=Response, responses=content("text/plain"))
