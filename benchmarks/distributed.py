@@ -144,26 +144,29 @@ def start_workers(cluster, count):
     return peak_bytes(cluster.workers[0].pid)
 
 
-def quickest_of(runs, truth):
+def spread(values):
+    return f"{np.median(values):.2f} ({min(values):.2f} to {max(values):.2f})"
+
+
+def typical_of(runs, truth):
     from sklearn.metrics import adjusted_rand_score  # Not for the measured coordinator.
 
-    best = min(runs, key=lambda run: run.seconds)
-    scheduler, *workers = best.cluster_cpu
+    run = sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+    scheduler, *workers = run.cluster_cpu
     print(
-        f"{len(workers)} worker(s): {best.seconds:.2f} s, the best of "
-        f"{', '.join(f'{run.seconds:.2f}' for run in runs)}; "
-        f"adjusted Rand index {adjusted_rand_score(truth, best.labels):.3f}\n"
-        f"  seconds: {', '.join(f'{name} {value:.2f}' for name, value in best.stages.items())}\n"
+        f"{len(workers)} worker(s): {spread([one.seconds for one in runs])} s; "
+        f"adjusted Rand index {adjusted_rand_score(truth, run.labels):.3f}\n"
+        f"  seconds: {', '.join(f'{name} {value:.2f}' for name, value in run.stages.items())}\n"
         f"  CPU seconds: workers {' + '.join(f'{one:.2f}' for one in workers)}, "
-        f"scheduler {scheduler:.2f}, coordinator {best.cpu:.2f}, "
-        f"other programs {max(0, best.machine_cpu - best.cpu - sum(best.cluster_cpu)):.2f}"
+        f"scheduler {scheduler:.2f}, coordinator {run.cpu:.2f}, "
+        f"other programs {max(0, run.machine_cpu - run.cpu - sum(run.cluster_cpu)):.2f}"
     )
-    return best
+    return run
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=6)
+    parser.add_argument("--repeats", type=int, default=7)
     repeats = parser.parse_args().repeats
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -184,18 +187,19 @@ def main():
         fewer, more = (iteration_bytes(double.client, files) for files in (small, large))
         crowded = fresh_run(double, many)
 
-    one, two = (quickest_of(runs, truth) for runs in zip(*pairs, strict=True))
+    one, two = (typical_of(runs, truth) for runs in zip(*pairs, strict=True))
     peak, stages = max(run.peak for pair in pairs for run in pair), one.stages
     once = one.seconds - stages["refining"] - stages["assigning"]
     print(
-        f"Speed-up: {one.seconds / two.seconds:.2f} (target: at least 1.5); "
-        f"by CPU time {one.critical_cpu / two.critical_cpu:.2f}; "
+        f"Speed-up, the median of {repeats} pairs of runs and their range: "
+        f"{spread([a.seconds / b.seconds for a, b in pairs])}; "
+        f"by CPU time {spread([a.critical_cpu / b.critical_cpu for a, b in pairs])}; "
         f"same clusters: {np.array_equal(one.labels, two.labels)}\n"
         f"Coordinator: peak {peak / 1e6:.0f} MB, {peak / DATA_BYTES:.3f} of the data's "
-        f"{DATA_BYTES / 1e6:.0f} MB (target: under 0.25); "
+        f"{DATA_BYTES / 1e6:.0f} MB; "
         f"{(peak - two.imports) / 1e6:.0f} MB over its imports\n"
         f"An iteration on two workers: {fewer / 1e3:.0f} kB at {N_POINTS // 10:,} points, "
-        f"{more / 1e3:.0f} kB at {N_POINTS:,}; ratio {more / fewer:.2f} (target: no growth)\n"
+        f"{more / 1e3:.0f} kB at {N_POINTS:,}; ratio {more / fewer:.2f}\n"
         "Costs on one worker:\n"
         f"  reading, local mixtures and the start: {1e6 * once / N_POINTS:.2f} µs a point\n"
         f"  an iteration: {1e6 * stages['refining'] / one.iterations / N_GROUPS:.1f} µs a group\n"
