@@ -98,7 +98,10 @@ class MCT(Clusterer):
 
     def plan(self, *, kind: str, n_groups: int, n_rows: int, width: int) -> parameters.Plan:
         """Checks the parameters against a data set's shape, without its data."""
-        if kind not in ("points", "tokens") or min(n_groups, n_rows, width) < 1:
+        if (
+            kind not in ("points", "tokens")
+            or min(n_groups, n_rows, width + (kind == "points")) < 1
+        ):
             raise InvalidInput('`kind` must be "points" or "tokens", and each size 1 or more.')
         return parameters.plan(self._fields(), parameters.Shape(kind, n_groups, n_rows, width))
 

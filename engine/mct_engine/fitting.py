@@ -19,12 +19,14 @@ from mct_engine.model.describe import describe_clusters
 from mct_engine.model.fitted import Assignments, GroupScores, Model, local_state, score
 from mct_engine.model.layout import map_of
 from mct_engine.parameters import FitFields, Parameters, resolve
-from mct_engine.parts import Part, loaders_of, take_survey
+from mct_engine.parts import Part, Passes, loaders_of, take_survey
 from mct_engine.progress import Reporter
 from mct_engine.read.shards import ShardedGroups
 from mct_engine.search.start import Start, census, find_start
+from mct_engine.solver.block import block_statistics
+from mct_engine.solver.coupling import State, block_of
 from mct_engine.solver.descent import Descent, descend, sweep_over
-from mct_engine.solver.objective import Clusters, Objective
+from mct_engine.solver.objective import Clusters, CostTerms, Objective, Statistics
 from mct_engine.workers.base import Blocks, Workers
 from mct_engine.workers.cpus import available_cpus, serial_blas
 from mct_engine.workers.threads import ThreadWorkers
@@ -62,8 +64,9 @@ def _fit(
     reporter.begin("reading", 0.1, "Reading the groups")
     parts = workers.load(loaders_of(data, fields.n_local))
     survey = take_survey(workers, parts)
-    resolver = partial(resolve, fields)
-    encoder, params, warnings = ENCODERS[survey.kind].fit(workers, parts, survey, resolver)
+    encoder, params, warnings = ENCODERS[survey.kind].fit(
+        Passes(workers, parts, len(survey.ids)), survey, partial(resolve, fields)
+    )
     context = ContextEncoder.of(survey.context if params.context_weight else {})
     objective = Objective.of(params, encoder.family, context, len(survey.ids), np.inf)
 
@@ -100,6 +103,8 @@ def _fit(
     model = Model(
         params, encoder, context, clusters, objective.median_size, softening, np.sort(own)
     )
+    if encoder.reports_data and not objective.published:
+        model = replace(model, observed=_observed(workers, blocks, objective, clusters))
     assignments = model.assignments(survey.ids, scores, [])
     report = {
         "clusters": describe_clusters(model, assignments, survey.context),
@@ -164,6 +169,18 @@ def _assign(
         scores = GroupScores(scores.odds[:, order], scores.distances[:, order], scores.sizes)
         if objective.coupling and not sizes.all():
             scores = None  # Groups were pulled by a cluster that is now gone.
+
+
+def _observed(workers: Workers, blocks: Blocks, objective: Objective, clusters: Clusters) -> Floats:
+    """The moments of the observations that each component takes, with no prior."""
+    found = workers.sum(_statistics, blocks, objective, objective.cost_terms(clusters))
+    trace = 1e-12  # A component that takes nothing stays as it is.
+    totals = found.totals.reshape(clusters.moments.shape) + trace * clusters.moments
+    return totals / (found.mass[:, :, None] + trace)
+
+
+def _statistics(state: State, objective: Objective, terms: CostTerms) -> Statistics:
+    return block_statistics(block_of(state), objective, terms)
 
 
 def _heaviest_components_first(clusters: Clusters) -> Clusters:

@@ -135,11 +135,12 @@ class PointGroups(_Groups):
     @property
     def layout(self) -> tuple[Any, ...]:
         """What the shards of one data set must share."""
-        return self.feature_names, self.features is not None
+        return self.feature_names, self.features is not None, list(self.categories)
 
     def loads(self) -> tuple[NDArray[np.float64], int]:
         """How many parts the groups before each one would fill, and the most groups a part."""
-        return self.offsets * (self.points.shape[1] / _POINT_VALUES), _POINT_GROUPS
+        columns = self.points.shape[1] + len(self.categories)
+        return self.offsets * (columns / _POINT_VALUES), _POINT_GROUPS
 
     def bytes_before(self) -> NDArray[np.int64]:
         """The size of the values before each group, and then of them all."""

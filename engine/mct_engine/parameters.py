@@ -14,7 +14,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from mct_engine.errors import InvalidInput
 
-MAX_FULL_FEATURES = 40  # Full covariance costs d² a component; past this the default is diagonal.
+MAX_FULL_FEATURES = 40  # Full covariance costs d² a component; past this the default projects.
+PROJECTED_FEATURES = 24
 MAX_AUTO_CLUSTERS = 100
 _MAX_COUNT = 1_000_000_000
 _LOCAL_VALUES = 1 << 25  # Automatic K keeps local moments under this, or under the data's size.
@@ -143,6 +144,8 @@ class Shape:
     n_rows: int  # Points, or stored token counts.
     width: int  # Features, or distinct tokens.
     trials: float | None = None  # Tokens in an observation, on average, where there are several.
+    n_categories: int = 0
+    n_levels: int = 0  # Of all the categories together.
 
 
 @dataclass(frozen=True)
@@ -185,11 +188,12 @@ def _check_against_data(fields: FitFields, shape: Shape) -> None:
 
 def _preset(fields: FitFields, shape: Shape) -> dict[str, Any]:
     family = fields.family or _FAMILIES[shape.kind][0]
+    columns = PROJECTED_FEATURES if projects(fields, shape) else shape.width + shape.n_categories
     params: dict[str, Any] = {
         "family": family,
         "max_iter": 100,
         # Costs add up over the features.
-        "tol": max(shape.width, 2) / 2e4 if shape.kind == "points" else 1e-4,
+        "tol": max(columns, 2) / 2e4 if shape.kind == "points" else 1e-4,
         "n_init": 8,
         "context_weight": 1.0,
     }
@@ -198,6 +202,8 @@ def _preset(fields: FitFields, shape: Shape) -> dict[str, Any]:
         if shape.kind == "tokens":
             return params | {"n_local": 2, "n_global": 4, "lambda_local": 1.0, "lambda_global": 1.6}
         params |= {"n_local": 5, "n_global": 5, "lambda_local": 1.3, "lambda_global": 10.0}
+        if shape.n_categories:  # Their costs are as small as tokens', and 10 would drown them.
+            params["lambda_global"] = 1.6
         return params | {"covariance": "isotropic" if family == "gaussian" else None}
 
     coupled = bool(fields.zeta)
@@ -206,13 +212,13 @@ def _preset(fields: FitFields, shape: Shape) -> dict[str, Any]:
         several = shape.trials is not None
         sizes = {"n_local": 6, "n_global": 6} if several else {"n_local": 1, "n_global": 1}
         return params | sizes | {"lambda_local": 1.0 if several or coupled else 0.0}
-    if family == "gaussian":
-        params["covariance"] = "full" if shape.width <= MAX_FULL_FEATURES else "diagonal"
-    n_local, n_global = _point_sizes(fields, fields.covariance or params.get("covariance"), shape)
+    if family == "gaussian" and shape.width <= MAX_FULL_FEATURES:
+        params["covariance"] = "full"
+    n_local, n_global = _point_sizes(fields, shape)
     return params | {"n_local": n_local, "n_global": n_global, "lambda_local": float(coupled)}
 
 
-def _point_sizes(fields: FitFields, covariance: str | None, shape: Shape) -> tuple[int, int]:
+def _point_sizes(fields: FitFields, shape: Shape) -> tuple[int, int]:
     """The default's K, and its largest L."""
     # Large groups get finer parts, which keep a rare subpopulation apart from the rest. Where
     # groups are few, finer parts cost little, and the accidents of k-means would weigh more.
@@ -221,32 +227,43 @@ def _point_sizes(fields: FitFields, covariance: str | None, shape: Shape) -> tup
     # With few groups or many features, components fit the quirks of a cluster's own members.
     n_clusters = 2 if fields.n_clusters == "auto" else fields.n_clusters
     n_global = 8 if fields.family == "poisson" else 4 if shape.n_groups >= 16 * n_clusters else 3
-    if shape.width > MAX_FULL_FEATURES:
+    if shape.width > MAX_FULL_FEATURES and not projects(fields, shape):
         n_local, n_global = 4, 1
     if fields.zeta:
         n_local = 4
-    values = max(_LOCAL_VALUES, shape.n_rows * shape.width // 2)
-    affordable = values // (shape.n_groups * _moments(covariance, shape))
+    values = max(_LOCAL_VALUES, shape.n_rows * (shape.width + shape.n_categories) // 2)
+    affordable = values // (shape.n_groups * _moments(fields, shape))
     return min(max(affordable, 2), n_local), n_global
 
 
-def _moments(covariance: str | None, shape: Shape) -> int:
-    d = shape.width
-    extra = {None: 0, "isotropic": 1, "diagonal": d, "full": d * (d + 1) // 2}
-    return d + extra[covariance]
+def projects(fields: FitFields, shape: Shape) -> bool:
+    """Whether points are fitted in a projection. A chosen `covariance` is of their own features."""
+    gaussian = shape.kind == "points" and fields.family != "poisson"
+    open_form = fields.preset == "default" and fields.covariance is None
+    return gaussian and open_form and shape.width > MAX_FULL_FEATURES
+
+
+def _moments(fields: FitFields, shape: Shape) -> int:
+    d = PROJECTED_FEATURES if projects(fields, shape) else shape.width
+    if shape.kind == "tokens" or fields.family == "poisson":
+        return max(d + shape.n_levels, 1)
+    extra = {"isotropic": 1, "diagonal": d, "full": d * (d + 1) // 2}
+    return max(d + extra[fields.covariance or "full"] + shape.n_levels, 1)
 
 
 def _memory(params: Parameters, shape: Shape) -> int:
     n_clusters = params.n_clusters
     if n_clusters == "auto":
         n_clusters = min(MAX_AUTO_CLUSTERS, shape.n_groups)
-    n_global, moments = n_clusters * params.n_global, _moments(params.covariance, shape)
+    n_global, moments = n_clusters * params.n_global, _moments(params, shape)
     widest = params.largest_n_local
     n_local = min(shape.n_groups * widest, shape.n_rows)
     copies = 6 if params.zeta > 0 else 2
     if shape.kind == "tokens":
         data = shape.n_rows * (8 + 3 * copies * min(widest, shape.n_rows))
     else:
-        data = 2 * shape.n_rows * (shape.width + 2) + copies * n_local * moments
+        data = (
+            2 * shape.n_rows * (shape.width + shape.n_categories + 2) + copies * n_local * moments
+        )
     clusters = 24 * n_global * moments + 4 * n_global * min(n_local, 32_768)
     return int(8 * (data + clusters + 4 * shape.n_groups * n_clusters)) + (300 << 20)

@@ -54,13 +54,26 @@ def _load(loader: Callable[[], Groups]) -> list[Part]:
     return cut(as_groups(groups)) if len(groups := loader()) else []
 
 
-def sum_over(workers: Workers, parts: Blocks, function: Callable[..., T], *arguments: Any) -> T:
-    """Adds up `function(groups, *arguments)` over the parts."""
-    return workers.sum(partial(_on_groups, function), parts, *arguments)
+@dataclass(frozen=True)
+class Passes:
+    """Runs `function(groups, *arguments)` on every part, after `prepare` where there is one."""
+
+    workers: Workers
+    parts: Blocks
+    n_groups: int
+    prepare: Callable[[Any], Groups] | None = None
+
+    def sum(self, function: Callable[..., T], *arguments: Any) -> T:
+        return self.workers.sum(_on_groups, self.parts, self.prepare, function, *arguments)
+
+    def gather(self, function: Callable[..., T], *arguments: Any) -> list[T]:
+        return self.workers.gather(_on_groups, self.parts, self.prepare, function, *arguments)
 
 
-def _on_groups(function: Callable[..., T], part: Part, *arguments: Any) -> T:
-    return function(part.groups, *arguments)
+def _on_groups(
+    part: Part, prepare: Callable[[Any], Groups] | None, function: Callable[..., T], *arguments: Any
+) -> T:
+    return function(prepare(part.groups) if prepare else part.groups, *arguments)
 
 
 @dataclass(frozen=True)
@@ -73,12 +86,14 @@ class Survey:
     layout: tuple[Any, ...]
     n_rows: int
     n_observations: int
+    batches: list[str | None] | None
 
 
 def _survey(part: Part) -> Survey:
     groups = part.groups
+    batches = None if groups.batches is None else list(groups.batches)
     sizes = groups.shape[0], int(groups.offsets[-1])
-    return Survey(list(groups.ids), groups.context, groups.kind, groups.layout, *sizes)
+    return Survey(list(groups.ids), groups.context, groups.kind, groups.layout, *sizes, batches)
 
 
 def take_survey(workers: Workers, parts: Blocks) -> Survey:
@@ -89,6 +104,7 @@ def take_survey(workers: Workers, parts: Blocks) -> Survey:
     if any(o.layout != first.layout or set(o.context) != set(first.context) for o in found):
         raise InvalidInput("The shards differ in their kind or columns. Give each the same ones.")
     _check_groups_are_whole(found)
+    batches = [name for part in found for name in part.batches or [None] * len(part.ids)]
     return Survey(
         [name for part in found for name in part.ids],
         {name: np.concatenate([part.context[name] for part in found]) for name in first.context},
@@ -96,6 +112,7 @@ def take_survey(workers: Workers, parts: Blocks) -> Survey:
         first.layout,
         sum(part.n_rows for part in found),
         sum(part.n_observations for part in found),
+        batches if any(part.batches for part in found) else None,
     )
 
 

@@ -1,15 +1,40 @@
-"""One part of a model file, read with a check on every value. A fault raises `ValueError`."""
+"""The parts of a model file, read with a check on every value. A fault raises `ValueError`."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from mct_engine.arrays import Floats
+from mct_engine.groups import Packed
+
+T = TypeVar("T")
+
+
+class Storable(Protocol):
+    def save(self) -> Packed: ...
+
+
+def with_parts(packed: Packed, **parts: Storable | Sequence[Storable] | None) -> Packed:
+    """Adds parts, for `Stored.part` and `Stored.parts` to find. Their arrays go in folders."""
+    fields, arrays = dict(packed[0]), dict(packed[1])
+
+    def add(folder: str, part: Storable) -> dict[str, Any]:
+        own_fields, own_arrays = part.save()
+        arrays.update({f"{folder}/{name}": array for name, array in own_arrays.items()})
+        return own_fields
+
+    for key, part in parts.items():
+        if isinstance(part, Sequence):
+            fields[key] = [add(f"{key}/{n}", one) for n, one in enumerate(part)]
+        elif part is not None:
+            fields[key] = add(key, part)
+    return fields, arrays
 
 
 def require(condition: object, problem: str) -> None:
@@ -24,7 +49,19 @@ class Stored:
 
     def part(self, key: str) -> Stored | None:
         fields = self.fields.get(key)
-        return None if fields is None else Stored(fields, lambda name: self.read(f"{key}/{name}"))
+        return None if fields is None else Stored(fields, partial(self._read_in, key))
+
+    def load(self, key: str, loader: Callable[..., T], *arguments: Any) -> T | None:
+        """What `loader(part, *arguments)` makes of a part, if there is one."""
+        part = self.part(key)
+        return None if part is None else loader(part, *arguments)
+
+    def parts(self, key: str) -> list[Stored]:
+        listed = {f"{key}/{n}": fields for n, fields in enumerate(self.fields.get(key, []))}
+        return [Stored(fields, partial(self._read_in, name)) for name, fields in listed.items()]
+
+    def _read_in(self, folder: str, name: str) -> bytes:
+        return self.read(f"{folder}/{name}")
 
     def array(self, name: str, *shape: int, least: float = -math.inf) -> Floats:
         values = np.frombuffer(self.read(name), "<f8").astype(float)

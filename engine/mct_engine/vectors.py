@@ -1,4 +1,4 @@
-"""Quick clustering of plain vectors, for starts.
+"""Quick clustering and factoring of plain vectors.
 
 scikit-learn's versions cost several times more at these sizes, and their threads change rounding.
 """
@@ -69,6 +69,21 @@ def orthonormal(columns: Floats) -> Floats:
     """A basis of the columns' span, through their small Gram matrix: far quicker than QR."""
     values, axes = np.linalg.eigh(columns.T @ columns)
     return columns @ (axes / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-30)))
+
+
+def leading_axes(
+    table: Floats | sparse.csr_array, rank: int, random: Generator, without: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The leading left singular vectors and values, leaving out the right vector `without`."""
+    size = min(rank + 8, *table.shape)
+    right = random.normal(size=(table.shape[1], size))
+    for _ in range(5):
+        if without is not None:
+            right -= np.outer(without, without @ right)
+        left = orthonormal((table @ right.astype(table.dtype)).astype(float))
+        right = (table.T @ left.astype(table.dtype)).astype(float)
+    values, turns = np.linalg.eigh(right.T @ right)
+    return (left @ turns)[:, : -rank - 1 : -1], np.sqrt(np.maximum(values[: -rank - 1 : -1], 0))
 
 
 def spectral_embedding(vectors: Floats, k: int, random: Generator) -> tuple[Ints, Floats]:

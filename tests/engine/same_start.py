@@ -12,7 +12,7 @@ from mct_engine.encoding.context import ContextEncoder
 from mct_engine.families import Gaussian
 from mct_engine.model.fitted import local_state
 from mct_engine.parameters import PythonFields, resolve
-from mct_engine.parts import cut, take_survey
+from mct_engine.parts import Passes, cut, take_survey
 from mct_engine.progress import Reporter
 from mct_engine.solver.objective import Clusters, Objective
 from mct_engine.workers.threads import ThreadWorkers
@@ -37,7 +37,9 @@ def same_start(groups, **settings):
     """Local mixtures fitted alone, and clusters made of components drawn from them."""
     workers, parts = ThreadWorkers(1, Reporter(None, None)), cut(groups)
     survey, fields = take_survey(workers, parts), PythonFields(preset="paper", **settings)
-    encoder, params, _ = ENCODERS[survey.kind].fit(workers, parts, survey, partial(resolve, fields))
+    encoder, params, _ = ENCODERS[survey.kind].fit(
+        Passes(workers, parts, len(groups)), survey, partial(resolve, fields)
+    )
     family = encoder.family
     objective = Objective.of(params, family, ContextEncoder([]), len(groups), 1.0)
     blocks = [local_state(part, encoder, objective, params.n_local) for part in parts]

@@ -17,9 +17,8 @@ from mct_engine.groups import Groups, Kind, Packed
 from mct_engine.local.mixtures import LocalMixtures
 from mct_engine.local.observations import Observations
 from mct_engine.parameters import Parameters, Shape
-from mct_engine.parts import Survey
+from mct_engine.parts import Passes, Survey
 from mct_engine.stored import Stored
-from mct_engine.workers.base import Blocks, Workers
 
 Entry = dict[str, Any]  # One object of a result's JSON.
 Resolve = Callable[[Shape], Parameters]
@@ -49,12 +48,18 @@ class Encoder(ABC):
     """Moments are dense, (M, P), in the solver's units. Their weighted means are moments too."""
 
     kind: ClassVar[Kind]
+    # Whether results show the data's own moments, or the smoothed ones that the model scores with.
+    reports_data: ClassVar[bool] = False
     features: list[str] | None
+
+    @property
+    def categories(self) -> list[str]:
+        return []
 
     @classmethod
     @abstractmethod
     def fit(
-        cls, workers: Workers, parts: Blocks, survey: Survey, resolve: Resolve
+        cls, passes: Passes, survey: Survey, resolve: Resolve
     ) -> tuple[Self, Parameters, list[str]]:
         """The encoder, the parameters as resolved for the data's shape, and any warnings."""
 
@@ -91,6 +96,10 @@ class Encoder(ABC):
     def explain(self, group: Any, mixtures: LocalMixtures, parts: Ints) -> Entry:
         """One group's observations, given the local component of each one that was encoded."""
 
+    def adapted(self, groups: Any) -> Self:
+        """This encoder, also knowing the effects of the groups' new batches."""
+        return self
+
     def warnings(self, groups: Any) -> list[str]:
         """What a prediction for these groups should mention."""
         return []
@@ -109,7 +118,14 @@ class Encoder(ABC):
             )
 
 
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 10} more" if len(names) > 10 else ""
+    return ", ".join(map(repr, names[:10])) + more
+
+
 def largest(values: Floats, count: int) -> Ints:
     """The positions of the largest values, in descending order."""
+    if not len(values):
+        return np.zeros(0, np.int64)
     best = np.sort(np.argpartition(-values, min(count, len(values)) - 1)[:count])
     return best[np.argsort(-values[best], kind="stable")]

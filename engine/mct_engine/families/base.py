@@ -59,6 +59,11 @@ class PointFamily(Family):
     n_features: int
     identifiable_parts = 4
 
+    @property
+    def numeric(self) -> "PointFamily":
+        """The factor over the features, whose moments come first."""
+        return self
+
     @abstractmethod
     def statistics(self, points: Floats) -> Floats:
         """T(x), shape (n, P). Its first d columns are the features."""
@@ -74,6 +79,6 @@ class PointFamily(Family):
     def locate(self, rows: Rows) -> Floats:
         return self.positions(rows.values[:, : self.n_features]).astype(np.float32)
 
-    def profiles(self, means: Floats) -> list[Floats]:
-        """Further descriptions of groups, from their means, that make good starts."""
+    def profiles(self, moments: Floats) -> list[Floats]:
+        """Further descriptions of groups, from their moments, that make good starts."""
         return []

@@ -12,17 +12,24 @@ _LOG_2PI = float(np.log(2 * np.pi))
 
 
 class Gaussian(PointFamily):
-    """`ridge` blurs every point by that variance, so that no component can collapse.
+    """`ridge` blurs each feature by that variance, so that no component can collapse.
 
     Cluster components are shrunk toward a shared covariance with `shrinkage` pseudo-points.
     The shared covariance is a free variable, whose optimum is their harmonic mean.
     """
 
-    def __init__(self, n_features: int, ridge: float = 0.0, shrinkage: float = 0.0) -> None:
+    def __init__(
+        self, n_features: int, ridge: float | Floats = 0.0, shrinkage: float = 0.0
+    ) -> None:
         self.n_features, self.ridge, self.shrinkage = n_features, ridge, shrinkage
         # The packed identity, and how many matrix entries each packed entry stands for.
         self.identity, self.repeats = self._layout()
         self.width = n_features + len(self.identity)
+        self.blur = self._spread(ridge) if isinstance(ridge, np.ndarray) else ridge * self.identity
+
+    def _spread(self, variances: Floats) -> Floats:
+        """The packed form of a diagonal matrix."""
+        return self.pack(np.diag(variances)[None])[0]
 
     @abstractmethod
     def _layout(self) -> tuple[Floats, Floats]: ...
@@ -57,7 +64,7 @@ class Gaussian(PointFamily):
         return np.hstack([means, covariances + self._outer(np.ascontiguousarray(means))])
 
     def statistics(self, points: Floats) -> Floats:
-        return self.join(points, self.ridge * self.identity)
+        return self.join(points, self.blur)
 
     def positions(self, points: Floats) -> Floats:
         return points
@@ -124,6 +131,9 @@ class DiagonalGaussian(Gaussian):
 
     def _outer(self, vectors: Floats) -> Floats:
         return vectors * vectors
+
+    def _spread(self, variances: Floats) -> Floats:
+        return variances
 
     def pack(self, matrices: Floats) -> Floats:
         return np.einsum("mdd->md", matrices).copy()

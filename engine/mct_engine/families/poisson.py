@@ -25,8 +25,8 @@ class Poisson(PointFamily):
     def variances(self, moments: Floats) -> Floats:
         return moments
 
-    def profiles(self, means: Floats) -> list[Floats]:
-        return [np.sqrt(means / means.sum(axis=1, keepdims=True))]
+    def profiles(self, moments: Floats) -> list[Floats]:
+        return [np.sqrt(moments / moments.sum(axis=1, keepdims=True))] if self.width else []
 
     def natural(self, moments: Floats) -> tuple[Floats, Floats]:
         return safe_log(moments), moments.sum(axis=1)

@@ -16,12 +16,19 @@ _CHUNK_VALUES = 1 << 17  # Statistics are made a cache-sized chunk at a time, ne
 
 class PointObservations(Observations):
     def __init__(
-        self, family: PointFamily, points: Floats, weights: Floats, offsets: Ints, limits: Ints
+        self,
+        family: PointFamily,
+        points: Floats,
+        weights: Floats,
+        offsets: Ints,
+        limits: Ints,
+        observed: Floats | float = 1.0,
     ) -> None:
+        """`observed` is the share of each group's values that were not filled in."""
         super().__init__(family.positions(points), weights, offsets, limits)
         self.family, self.points = family, points
         # Weights above 1 are read as repeats; smaller ones only say how rows compare.
-        self.sizes = np.maximum(self.sizes, sizes_of(offsets))
+        self.sizes = np.maximum(self.sizes, sizes_of(offsets)) * observed
 
     def _chunks(self) -> Iterator[tuple[Ints, Floats]]:
         step = max(1, _CHUNK_VALUES // self.family.width)

@@ -45,7 +45,7 @@ class TokenObservations(Observations):
             self.support_tokens = pairs % family.width
             self.slots = slots - support[entry_owners]
             self.pointers, self.counts = pointers, counts.data
-            weights, positions = np.ones(counts.shape[0]), _sketch(counts, tokens)
+            weights, positions = np.ones(counts.shape[0]), sketch(counts, tokens)
         else:
             support, offsets, self.support_tokens = pointers, pointers, tokens
             self.slots = np.arange(len(tokens)) - np.repeat(support[:-1], sizes_of(support))
@@ -130,7 +130,7 @@ class TokenObservations(Observations):
         return SparseRows(self.local_pointers, self.columns, values, rest, self.family.frequencies)
 
 
-def _sketch(counts: sparse.csr_array, tokens: Ints) -> Floats:
+def sketch(counts: sparse.csr_array, tokens: Ints) -> Floats:
     """A random projection of each observation, which keeps the angles between them."""
     used, columns = np.unique(tokens, return_inverse=True)
     lengths = np.repeat(counts.sum(axis=1), np.diff(counts.indptr))

@@ -15,7 +15,7 @@ def _mixture(model: Model, weights: Floats, moments: Floats) -> Mixture:
 
 
 def cluster_mixtures(model: Model) -> list[Mixture]:
-    pairs = zip(model.clusters.weights, model.clusters.moments, strict=True)
+    pairs = zip(model.clusters.weights, model.reported, strict=True)
     return [_mixture(model, weights, moments) for weights, moments in pairs]
 
 

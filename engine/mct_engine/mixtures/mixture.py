@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -28,6 +28,9 @@ class Mixture:
     covariances: Floats | None = None  # (K,) isotropic, (K, d) diagonal or (K, d, d) full.
     names: Sequence[str] | None = None  # The features or tokens, where a fitted model gave it.
     objective_trace: Sequence[float] = field(default=(), repr=False)  # Of the fit that made it.
+    # Each component's level shares by column, where a fitted model gave it. They are only told:
+    # densities and distances are those of the features.
+    categories: Sequence[Mapping[str, Mapping[str, float]]] | None = None
 
     @classmethod
     def gaussian(cls, weights: ArrayLike, means: ArrayLike, covariances: ArrayLike) -> Mixture:

@@ -21,7 +21,7 @@ def components(model: Model, weights: Floats, moments: Floats) -> list[Entry]:
 def describe_clusters(model: Model, fitted: Assignments, context: Context) -> list[Entry]:
     clusters = model.clusters
     sizes = np.bincount(fitted.cluster, minlength=len(clusters))
-    overall = np.einsum("cl,clp->cp", clusters.weights, clusters.moments)
+    overall = np.einsum("cl,clp->cp", clusters.weights, model.reported)
     described = []
     for m, size in enumerate(sizes.tolist()):
         members = np.flatnonzero(fitted.cluster == m)
@@ -33,7 +33,7 @@ def describe_clusters(model: Model, fitted: Assignments, context: Context) -> li
             "cluster": m,
             "size": size,
             "weight": size / len(fitted.cluster),
-            "components": components(model, clusters.weights[m], clusters.moments[m]),
+            "components": components(model, clusters.weights[m], model.reported[m]),
             "distinctive": distinctive,
             "exemplars": _exemplars(fitted, members, m),
         }

@@ -9,7 +9,8 @@ from __future__ import annotations
 import json
 import os
 import zipfile
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,10 +22,13 @@ from mct_engine.errors import InvalidInput
 from mct_engine.model.fitted import Model
 from mct_engine.parameters import Parameters
 from mct_engine.solver.objective import Clusters
-from mct_engine.stored import Stored, require
+from mct_engine.stored import Stored, require, with_parts
 
-FORMAT = 1
+FORMAT = 2
 File = str | os.PathLike[str] | IO[bytes]
+
+# The parts that a model may have: the field of `Model`, and what loads it.
+PARTS: dict[str, Callable[[Stored, Model], Any]] = {}
 
 # What a fit found beside the model itself, and the type of each. An absent one is empty.
 REPORT = {
@@ -42,6 +46,8 @@ def save(file: File, model: Model, report: dict[str, Any]) -> None:
     clusters, (encoder, arrays) = model.clusters, model.encoder.save()
     arrays |= {"shares": clusters.shares, "weights": clusters.weights, "moments": clusters.moments}
     arrays |= {"context": clusters.context, "distances": model.fitted_distances}
+    if model.observed is not None:
+        arrays["observed"] = model.observed
     header = {
         "format": FORMAT,
         "kind": model.encoder.kind,
@@ -51,8 +57,10 @@ def save(file: File, model: Model, report: dict[str, Any]) -> None:
         "n_groups": len(model.fitted_distances),
         "median_size": model.median_size,
         "temperature": model.temperature,
+        "observed": model.observed is not None,
         "report": report,
     }
+    header, arrays = with_parts((header, arrays), **{key: getattr(model, key) for key in PARTS})
     try:
         entries = {"model.json": json.dumps(header, allow_nan=False).encode()}
     except (TypeError, ValueError) as error:
@@ -141,8 +149,10 @@ def _read(archive: zipfile.ZipFile) -> tuple[Model, dict[str, Any]]:
     require(len(distances) and (np.diff(distances) >= 0).all(), "distances is not sorted")
     median_size, temperature = stored.positive("median_size"), stored.positive("temperature")
     require(temperature >= 1, "the temperature is below 1")
-    model = Model(params, encoder, context, clusters, median_size, temperature, distances)
+    observed = stored.array("observed", *clusters.moments.shape) if header.get("observed") else None
+    model = Model(params, encoder, context, clusters, median_size, temperature, distances, observed)
     terms = model.cost_terms
     usable = np.isfinite(terms.slopes).all() and np.isfinite(terms.constants).all()
     require(usable, "a component is not a distribution")
-    return model, report
+    parts: dict[str, Any] = {key: stored.load(key, read, model) for key, read in PARTS.items()}
+    return replace(model, **parts), report

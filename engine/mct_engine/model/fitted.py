@@ -80,6 +80,12 @@ class Model:
     median_size: float
     temperature: float
     fitted_distances: Floats  # Sorted; one for each fitted group.
+    observed: Floats | None = None  # The clusters' moments before the prior shrank them.
+
+    @property
+    def reported(self) -> Floats:
+        """The clusters' moments as results show them, (C, L, P)."""
+        return self.clusters.moments if self.observed is None else self.observed
 
     @cached_property
     def objective(self) -> Objective:
@@ -93,8 +99,9 @@ class Model:
     def blocks(self, groups: Groups, n_local: Ints | None = None) -> Iterator[Block]:
         """The groups' local mixtures, a part at a time."""
         self.encoder.check_kind(groups)
+        encoder = self.encoder.adapted(groups)
         for part in cut(groups, n_local):
-            state = local_state(part, self.encoder, self.objective, self.params.largest_n_local)
+            state = local_state(part, encoder, self.objective, self.params.largest_n_local)
             yield settle(state, self.objective, self.cost_terms)
 
     def scores(self, groups: Groups) -> GroupScores:

@@ -59,10 +59,11 @@ def test_round_trip(kind, preset, tmp_path):
 
 def test_the_file_holds_only_json_and_bare_numbers():
     entries = entries_of(saved(fitted()))
-    assert json.loads(entries.pop("model.json"))["format"] == 1
+    assert json.loads(entries.pop("model.json"))["format"] == 2
     lengths = {"low": 2, "high": 2, "centre": 2, "scale": 2, "shares": 3, "distances": 18}
     components = 3 * fitted().params_["n_global"]
     lengths |= {"weights": components, "moments": components * 5, "context": 3 * 4, "warp": 4 * 2}
+    lengths |= {"steps": 2, "observed": components * 5}
     assert {name: len(content) for name, content in entries.items()} == {
         f"{name}.f64": 8 * length for name, length in lengths.items()
     }
@@ -78,8 +79,8 @@ def test_a_failed_save_leaves_the_earlier_file(tmp_path):
 
 
 def test_a_newer_format_asks_for_an_upgrade():
-    with pytest.raises(InvalidInput, match=r"format 2, written by a newer version.*upgrade"):
-        MCT.load(zipped({"model.json": '{"format": 2}'}))
+    with pytest.raises(InvalidInput, match=r"format 3, written by a newer version.*upgrade"):
+        MCT.load(zipped({"model.json": '{"format": 3}'}))
 
 
 @pytest.mark.parametrize("kind", ["full", "poisson", "tokens"])

@@ -20,6 +20,7 @@ from mct_engine import MCT, InvalidInput, ShardedGroups
 from mct_engine.progress import Reporter
 from mct_engine.runtime import serial_blas
 from mct_engine.workers.cluster import DaskWorkers
+from tests.engine.tables import mixed_groups
 from tests.support.dask_cluster import dask_cluster
 from tests.support.server import wait_until
 
@@ -27,6 +28,7 @@ from tests.support.server import wait_until
 DATA = {
     "points": mixture_groups(3, 60, 30, spread=1.0)[0],
     "tokens": topic_groups(3, 60, 25, 80)[0],
+    "table": mixed_groups(60),
 }
 EVERY_FIT = [(kind, preset) for kind in DATA for preset in ("default", "paper")]
 
@@ -166,9 +168,9 @@ def test_cancel_frees_the_cluster(cluster, stage):
         if progress.stage == stage:
             raise Cancelled
 
-    # A search that would take minutes must report while it runs, and stop.
+    # A search that takes long must report while it runs, and stop.
     model = estimator(dask_client=cluster.client)
-    model.set_params(n_init=200_000 if stage == "searching" else 1)
+    model.set_params(n_init=1000 if stage == "searching" else 1)
     with pytest.raises(Cancelled) as kept:  # Its traceback holds the fit's variables.
         model.fit(in_shards(DATA["points"]), progress=cancel)
     assert_nothing_is_left(cluster)

@@ -1,8 +1,12 @@
 """The rows of point groups, checked and made ready for kernels."""
 
+from collections.abc import Container
+from dataclasses import replace
+
 import numpy as np
 
 from mct_engine.arrays import Floats, Ints, Mask, offsets_of, segment_sums, sizes_of
+from mct_engine.encoding.base import listed
 from mct_engine.errors import InvalidInput
 from mct_engine.groups import PointGroups
 
@@ -11,12 +15,35 @@ _LARGEST_COUNT = 1e18  # Counts are not scaled, and the search multiplies them i
 _MOST_REPEATS = 1e15  # A group's weights are scaled down to this sum, for the same reason.
 
 
+def absent_features(groups: PointGroups, features: list[str]) -> list[str]:
+    present = set(features if groups.features is None else groups.features)
+    return [name for name in features if name not in present]
+
+
+def by_name(groups: PointGroups, features: list[str], optional: Container[str]) -> PointGroups:
+    """The groups with these features, in this order. An absent `optional` one is blank."""
+    if missing := [name for name in absent_features(groups, features) if name not in optional]:
+        raise InvalidInput(
+            f"The groups lack the feature {listed(missing)}. "
+            "Add each column that the model was fitted on."
+        )
+    if groups.feature_names == features:
+        return groups
+    position = {name: i for i, name in enumerate(groups.feature_names)}
+    points = np.full((len(groups.points), len(features)), np.nan, groups.points.dtype)
+    found = [f for f, name in enumerate(features) if name in position]
+    points[:, found] = groups.points[:, [position[features[f]] for f in found]]
+    return replace(groups, points=points, features=features)
+
+
 def check_values(groups: PointGroups, counts: bool) -> None:
+    """NaN passes: it is a blank."""
     points, weights = groups.points, groups.weights
     limit = np.float64(_LARGEST_COUNT if counts else _LARGEST)
-    if not (points.min(initial=0) > -limit and points.max(initial=0) < limit):
-        _refuse(groups, ~(np.abs(points) < limit), f"a finite number below {limit:g}")
-    if counts and (bad := (points < 0) | (points != np.floor(points))).any():
+    plain = points.min(initial=0) > -limit and points.max(initial=0) < limit
+    if not plain and (bad := np.abs(points) >= limit).any():
+        _refuse(groups, bad, f"a finite number below {limit:g}")
+    if counts and (bad := (points < 0) | (points > np.floor(points))).any():
         _refuse(groups, bad, "a count, which the poisson family needs")
     sizes = groups.offsets[1:] - groups.offsets[:-1]
     if weights is not None:

@@ -4,38 +4,45 @@ from dataclasses import replace
 
 import numpy as np
 
-from mct_engine.arrays import TINY, Floats, Ints, owners_of, segment_sums, sizes_of
+from mct_engine.arrays import TINY, Floats, Ints, Mask, owners_of, segment_sums, sizes_of
 from mct_engine.compiled import kernel
 from mct_engine.encoding.points.checks import frozen, weighted_rows
 from mct_engine.encoding.points.numbers import Counts, Measurements, Numbers, standardise
+from mct_engine.encoding.points.steps import Distinct
 from mct_engine.encoding.points.tails import Tails
 from mct_engine.encoding.points.warp import HEAVY_KURTOSIS, choose_warp, histograms, no_warp
 from mct_engine.groups import PointGroups
 from mct_engine.parameters import MAX_FULL_FEATURES, Parameters
-from mct_engine.parts import sum_over
-from mct_engine.workers.base import Blocks, Workers
+from mct_engine.parts import Passes
 
 _HEAVY = 100.0  # The largest mean weight with which a group counts toward the features' scale.
 
 
 def fit_numbers(
-    workers: Workers, parts: Blocks, features: list[str], params: Parameters, n_rows: int
-) -> tuple[Numbers, list[str]]:
-    tails = sum_over(workers, parts, Tails.of, n_rows, params.family == "poisson")
-    sums = sum_over(workers, parts, _powers, tails)
-    numbers, warnings = _scaled(features, params, tails, sums)
+    passes: Passes, features: list[str], params: Parameters, n_rows: int, distinct: Distinct
+) -> tuple[Numbers, Mask, list[str]]:
+    """The units, which features have blanks, and any warnings."""
+    tails = passes.sum(Tails.of, n_rows)
+    sums = passes.sum(_powers, tails)
+    sums[0, sums[0] == 0] = 1.0
+    numbers, warnings = _scaled(features, params, tails, sums, n_rows / passes.n_groups)
     warpable = params.preset == "default" and params.covariance in ("full", "diagonal")
     heavy = np.flatnonzero(_kurtoses(sums) > HEAVY_KURTOSIS)
     if warpable and len(heavy) and len(features) <= MAX_FULL_FEATURES:
         warp = no_warp(len(features))
-        warp[:, heavy] = choose_warp(sum_over(workers, parts, _histograms, numbers, heavy))
+        warp[:, heavy] = choose_warp(passes.sum(_histograms, numbers, heavy))
         numbers = replace(numbers, warp=warp)
         if names := ", ".join(repr(features[f]) for f in np.flatnonzero(warp[1])):
             warnings.append(
                 f"Heavy tails were fitted on a logarithmic scale, for {names}. Their means and "
                 "covariances are reported in your units, where the components are skewed."
             )
-    return numbers, warnings
+    if params.preset == "default":
+        # A warp is steepest at the median.
+        units = numbers.scale * np.where(numbers.warp[1], numbers.warp[1] * numbers.warp[3], 1)
+        steps = np.minimum(distinct.steps(tails.n_values), numbers.high - numbers.low)
+        numbers = replace(numbers, steps=steps / units)
+    return numbers, tails.blanks > 0, warnings
 
 
 def _histograms(groups: PointGroups, numbers: Numbers, features: Ints) -> Ints:
@@ -55,7 +62,7 @@ def _powers(groups: PointGroups, tails: Tails) -> Floats:
 
 
 def _scaled(
-    features: list[str], params: Parameters, tails: Tails, sums: Floats
+    features: list[str], params: Parameters, tails: Tails, sums: Floats, group_size: float
 ) -> tuple[Numbers, list[str]]:
     low, high = tails.bulk()
     mean = sums[1] / sums[0]
@@ -73,7 +80,8 @@ def _scaled(
     fences, extremes = tails.fences(), tails.extremes()
     wild = (extremes[0] < fences[0]) | (extremes[1] > fences[1])
     warnings = [
-        f"Feature {features[f]!r} is constant, so it plays no part."
+        f"Feature {features[f]!r} is {'constant' if tails.n_values[f] else 'always blank'}, "
+        "so it plays no part."
         for f in np.flatnonzero(constant)
     ] + [
         f"Feature {features[f]!r} has a few values far outside the rest. They count as lying "
@@ -83,10 +91,9 @@ def _scaled(
     if len(warnings) > 10:
         warnings[10:] = [f"{len(warnings) - 10} more features are constant or have far values."]
     centre = low + mean * (high - low)
-    form = params.covariance
-    ridge = _ridge(params, len(features), tails.n_rows / tails.n_groups)
-    settings = (form, ridge, _shrinkage(form, sums))
-    arrays = (*fences, centre, scale, no_warp(len(features)))
+    form = None if params.family == "poisson" else (features and params.covariance) or "full"
+    settings = (form, ridge_for(params, len(features), group_size), _shrinkage(form, sums))
+    arrays = (*fences, centre, scale, no_warp(len(features)), np.zeros(len(features)))
     return (Measurements if form else Counts)(*settings, *arrays), warnings
 
 
@@ -104,10 +111,10 @@ def _shrinkage(covariance: str | None, sums: Floats) -> float:
     d = sums.shape[1]
     # Among many features, spiky ones have such noisy variances that those would decide the fit.
     spikiness = float(_kurtoses(sums).mean()) / 5 if d > MAX_FULL_FEATURES else 1.0
-    return 2.0 * d * max(1.0, round(spikiness, 1))
+    return 2.0 * max(d, 1) * max(1.0, round(spikiness, 1))
 
 
-def _ridge(params: Parameters, n_features: int, group_size: float) -> float:
+def ridge_for(params: Parameters, n_features: int, group_size: float) -> float:
     """What is added to each count, or to each point's variance in standardised units."""
     if params.family == "poisson":
         return 0.01
@@ -123,8 +130,9 @@ def _moment_sums(points: Floats, weights: Floats) -> Floats:
     sums = np.zeros((5, points.shape[1]))
     for i in range(len(points)):
         for f in range(points.shape[1]):
-            term = weights[i]
+            blank = np.isnan(points[i, f])
+            term, value = (0.0, 0.0) if blank else (weights[i], float(points[i, f]))
             for power in range(5):
                 sums[power, f] += term
-                term *= points[i, f]
+                term *= value
     return sums

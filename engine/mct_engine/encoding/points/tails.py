@@ -9,7 +9,7 @@ import numpy as np
 
 from mct_engine.arrays import Floats, Ints, Mask
 from mct_engine.compiled import kernel
-from mct_engine.encoding.points.checks import check_values, frozen, weighted_rows
+from mct_engine.encoding.points.checks import frozen, weighted_rows
 from mct_engine.groups import PointGroups
 
 _FENCE = 3.0  # Values further than this many ranges outside the bulk count as lying there.
@@ -17,6 +17,7 @@ _WILD = 200.0  # Values this many ranges outside the core are taken for mistakes
 _WILD_FENCE = 0.25  # and are fenced in closely.
 _MOST_ROWS = 500
 _MOST_GROUPS = 100
+_MOST_VALUES = 32_000  # Wide data keeps shorter tails.
 
 
 @dataclass(frozen=True)
@@ -26,36 +27,42 @@ class Tails:
     rows: Floats
     groups: Floats  # The same, counting only each group's own largest and smallest.
     n_rows: int  # Of the whole data set.
-    n_groups: int
+    blanks: Ints  # (d,)
+    n_groups: Ints  # (d,): those with a value.
 
     @staticmethod
-    def of(part: PointGroups, n_rows: int, counts: bool) -> Tails:
-        check_values(part, counts)
+    def of(part: PointGroups, n_rows: int) -> Tails:
         points, _, offsets = weighted_rows(part)
         points = frozen(points)
-        rows = np.sort(_extremes(points, min(n_rows // 12, _MOST_ROWS) + 1), axis=2)
-        groups = np.sort(_group_extremes(points, offsets).transpose(1, 2, 0))[
-            ..., -_MOST_GROUPS - 1 :
-        ]
-        return Tails(rows, groups, n_rows, len(offsets) - 1)
+        most = min(_MOST_ROWS, _MOST_VALUES // max(points.shape[1], 1))
+        rows, blanks = _extremes(points, min(n_rows // 12, most) + 1)
+        groups = np.sort(_group_extremes(points, offsets).transpose(1, 2, 0))
+        n_groups = (groups[0] > -np.inf).sum(axis=1)
+        return Tails(np.sort(rows), groups[..., -_MOST_GROUPS - 1 :], n_rows, blanks, n_groups)
 
     def __add__(self, other: Tails) -> Tails:
         rows = _merged(self.rows, other.rows, self.rows.shape[2])
         groups = _merged(self.groups, other.groups, _MOST_GROUPS + 1)
-        return Tails(rows, groups, self.n_rows, self.n_groups + other.n_groups)
+        return Tails(
+            rows, groups, self.n_rows, self.blanks + other.blanks, self.n_groups + other.n_groups
+        )
+
+    @property
+    def n_values(self) -> Ints:
+        return self.n_rows - self.blanks
 
     def extremes(self) -> tuple[Floats, Floats]:
-        return _range(self.rows, 0)
+        return _range(self.rows, np.zeros_like(self.blanks))
 
     def _trimmed(self) -> tuple[Floats, Floats]:
-        return _range(self.rows, min(max(3, self.n_rows // 1000), self.n_rows // 12, 200))
+        ignored = np.minimum(np.clip(self.n_values // 1000, 3, 200), self.n_values // 12)
+        return _range(self.rows, ignored)
 
     @cached_property
     def _core(self) -> tuple[Floats, Floats]:
         """The range without many rows, or without a few whole groups: whichever is narrower."""
-        low, high = _range(self.rows, self.rows.shape[2] - 1)
-        ignored = min(max(self.n_groups // 10, self.n_groups >= 4), _MOST_GROUPS)
-        least, most = _range(self.groups, ignored)
+        low, high = _range(self.rows, self.n_values // 12)
+        least, most = _range(self.groups, np.maximum(self.n_groups // 10, self.n_groups >= 4))
         return np.maximum(low, least), np.minimum(high, most)
 
     def _is_wild(self, least: Floats, most: Floats) -> Mask:
@@ -79,8 +86,11 @@ class Tails:
         return low - margin, high + margin
 
 
-def _range(tails: Floats, ignored: int) -> tuple[Floats, Floats]:
-    return -tails[1, :, -1 - ignored], tails[0, :, -1 - ignored]
+def _range(tails: Floats, ignored: Ints) -> tuple[Floats, Floats]:
+    """A feature with no value left has the range from 0 to 0."""
+    ends = tails[:, np.arange(len(ignored)), np.maximum(tails.shape[2] - 1 - ignored, 0)]
+    ends = np.where(ends > -np.inf, ends, 0.0)
+    return -ends[1], ends[0]
 
 
 def _merged(first: Floats, second: Floats, count: int) -> Floats:
@@ -94,17 +104,19 @@ def _group_extremes(points: Floats, offsets: Ints) -> Floats:
         most, least = found[j, 0], found[j, 1]
         for i in range(offsets[j], offsets[j + 1]):
             for f in range(points.shape[1]):
-                most[f] = max(most[f], points[i, f])
-                least[f] = max(least[f], -points[i, f])
+                most[f] = points[i, f] if points[i, f] > most[f] else most[f]
+                least[f] = -points[i, f] if -points[i, f] > least[f] else least[f]
     return found
 
 
 @kernel
-def _extremes(points: Floats, count: int) -> Floats:
-    """Two min-heaps for each feature: of its values, and of their negatives."""
+def _extremes(points: Floats, count: int) -> tuple[Floats, Ints]:
+    """Two min-heaps for each feature, of its values and of their negatives; and its blanks."""
+    blanks = np.zeros(points.shape[1], np.int64)
     heaps = np.full((2, points.shape[1], count), -np.inf)
     for i in range(len(points)):
         for f in range(points.shape[1]):
+            blanks[f] += np.isnan(points[i, f])
             for side in range(2):
                 value = -points[i, f] if side else points[i, f]
                 if value > heaps[side, f, 0]:
@@ -118,4 +130,4 @@ def _extremes(points: Floats, count: int) -> Floats:
                         heaps[side, f, at] = heaps[side, f, child]
                         at = child
                     heaps[side, f, at] = value
-    return heaps
+    return heaps, blanks

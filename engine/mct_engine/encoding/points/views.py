@@ -13,7 +13,6 @@ from mct_engine.vectors import kmeans, principal_components, squared_distances
 def point_views(mixtures: LocalMixtures, family: PointFamily, random: Generator) -> list[View]:
     average, positions = mixtures.averager(), family.locate(mixtures.moments.rows)
     moments = (average @ mixtures.moments.rows.values).astype(float)
-    means = moments[:, : family.n_features]
     centres = average @ positions
     spreads = np.sqrt(np.maximum(average @ positions**2 - centres**2, 0))
     summary = np.hstack([centres, spreads, np.sqrt(np.maximum(family.variances(moments), 0))])
@@ -46,7 +45,7 @@ def point_views(mixtures: LocalMixtures, family: PointFamily, random: Generator)
         View(histograms),
         View(summary),
         View(kernel_means, spectral=True),
-        *map(View, family.profiles(means)),
+        *map(View, family.profiles(moments)),
         View(histograms, spectral=True),
         View(histogram(12, None)),
         View(kernel_means),

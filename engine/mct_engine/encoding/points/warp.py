@@ -24,7 +24,8 @@ def no_warp(n_features: int) -> Floats:
 def histograms(points: Floats) -> Ints:
     """Counts of each standardised feature in fixed bins. Those of several parts add up."""
     bins = np.clip((np.arcsinh(2 * points) + _SPAN) * (_BINS / (2 * _SPAN)), 0, _BINS - 1)
-    return np.array([np.bincount(column, minlength=_BINS) for column in bins.astype(np.int64).T])
+    present = (column[~np.isnan(column)].astype(np.int64) for column in bins.T)
+    return np.array([np.bincount(column, minlength=_BINS) for column in present])
 
 
 def choose_warp(counts: Ints) -> Floats:

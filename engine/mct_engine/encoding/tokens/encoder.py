@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,7 @@ from mct_engine.encoding.base import (
     View,
     largest,
 )
+from mct_engine.encoding.tokens.batches import TokenBatches
 from mct_engine.encoding.tokens.views import token_views
 from mct_engine.errors import InvalidInput
 from mct_engine.families import Categorical
@@ -28,9 +29,8 @@ from mct_engine.groups import Packed, TokenGroups
 from mct_engine.local.mixtures import LocalMixtures
 from mct_engine.local.tokens import TokenObservations
 from mct_engine.parameters import Parameters, Shape
-from mct_engine.parts import Survey, sum_over
-from mct_engine.stored import Stored, require
-from mct_engine.workers.base import Blocks, Workers
+from mct_engine.parts import Passes, Survey
+from mct_engine.stored import Stored, require, with_parts
 
 # The share of each observation that is spread over the corpus. The paper's cost takes the
 # logarithm of a group's own frequencies, so it needs far more.
@@ -50,20 +50,23 @@ class TokenEncoder(Encoder):
     shrinkage: float
     trials: float
     multi_token: bool
+    batches: TokenBatches | None = None
 
     @classmethod
     def fit(
-        cls, workers: Workers, parts: Blocks, survey: Survey, resolve: Resolve
+        cls, passes: Passes, survey: Survey, resolve: Resolve
     ) -> tuple[TokenEncoder, Parameters, list[str]]:
         (multi_token,) = survey.layout
-        totals = sum_over(workers, parts, _token_totals)
+        totals = passes.sum(_token_totals)
         trials = totals.total() / survey.n_observations if multi_token else None
         params = resolve(Shape("tokens", len(survey.ids), survey.n_rows, len(totals), trials))
         vocabulary = sorted(totals)
         counts = np.array([totals[token] for token in vocabulary])
         shrinkage = min(_PSEUDO_TOKENS * len(counts), _PSEUDO_SHARE * float(counts.sum()))
         settings = (_RIDGE[params.preset], shrinkage, trials or 1.0, multi_token)
-        return cls(vocabulary, counts / counts.sum(), *settings), params, []
+        encoder = cls(vocabulary, counts / counts.sum(), *settings)
+        batches, warnings = TokenBatches.fit(passes, survey, encoder._table, encoder.frequencies)
+        return replace(encoder, batches=batches), params, warnings
 
     @cached_property
     def family(self) -> Categorical:
@@ -80,7 +83,8 @@ class TokenEncoder(Encoder):
         columns[used] = [self._columns.get(name, -1) for name in names]
         return columns[groups.counts.indices]
 
-    def encode(self, groups: TokenGroups, limits: Ints) -> TokenObservations:
+    def _counts(self, groups: TokenGroups, multi_token: bool) -> tuple[sparse.csr_array, Ints]:
+        """Known tokens' counts, a row an observation or else a row a group, and the offsets."""
         _check_counts(groups)
         columns = self.columns(groups)
         kept = (columns >= 0) & (groups.counts.data > 0)
@@ -88,7 +92,6 @@ class TokenEncoder(Encoder):
             offsets_of(kept)[groups.counts.indptr],
             np.array(groups.offsets, np.int64),
         )
-        multi_token = groups.multi_token and self.multi_token
         if multi_token:
             filled = np.diff(pointers) > 0
             pointers, offsets = np.append(0, pointers[1:][filled]), offsets_of(filled)[offsets]
@@ -98,6 +101,21 @@ class TokenEncoder(Encoder):
         values = groups.counts.data[kept].astype(float)
         counts = sparse.csr_array((values, columns[kept], pointers), shape=shape)
         counts.sum_duplicates()
+        return counts, offsets
+
+    def _table(self, groups: TokenGroups) -> sparse.csr_array:
+        return self._counts(groups, multi_token=False)[0]
+
+    def adapted(self, groups: TokenGroups) -> TokenEncoder:
+        if not (self.batches and self.batches.known.new(groups)):
+            return self
+        return replace(self, batches=self.batches.adapted(groups, self._table, self.frequencies))
+
+    def encode(self, groups: TokenGroups, limits: Ints) -> TokenObservations:
+        multi_token = groups.multi_token and self.multi_token
+        counts, offsets = self._counts(groups, multi_token)
+        if self.batches:
+            self.batches.remove(groups, counts, offsets)
         if not multi_token:  # Counts that sum to less than 1 only say how a group's tokens compare.
             sums = np.repeat(counts.sum(axis=1), np.diff(counts.indptr))
             counts.data /= np.minimum(sums, 1.0)
@@ -137,7 +155,8 @@ class TokenEncoder(Encoder):
         return {"observation_components": every.tolist()}
 
     def warnings(self, groups: TokenGroups) -> list[str]:
-        warnings, counts, names = [], groups.counts, groups.vocabulary
+        warnings = self.batches.known.warnings(groups) if self.batches else []
+        counts, names = groups.counts, groups.vocabulary
         known, counted = self.columns(groups) >= 0, counts.data > 0
         if len(unseen := np.unique(counts.indices[counted & ~known])):
             shown = [names[i] if names is not None else int(i) for i in unseen[:5]]
@@ -157,7 +176,7 @@ class TokenEncoder(Encoder):
     def save(self) -> Packed:
         prior = {"ridge": self.ridge, "shrinkage": self.shrinkage, "trials": self.trials}
         fields = {"vocabulary": self.vocabulary, "multi_token": self.multi_token}
-        return fields | prior, {"frequencies": self.frequencies}
+        return with_parts((fields | prior, {"frequencies": self.frequencies}), batches=self.batches)
 
     @classmethod
     def load(cls, stored: Stored) -> TokenEncoder:
@@ -166,7 +185,8 @@ class TokenEncoder(Encoder):
         ridge, shrinkage, trials = map(stored.positive, ("ridge", "shrinkage", "trials"))
         require(vocabulary and ridge < 1, "the vocabulary is empty, or the ridge no share")
         multi_token = bool(stored.fields["multi_token"])
-        return cls(vocabulary, frequencies, ridge, shrinkage, trials, multi_token)
+        batches = stored.load("batches", TokenBatches.load, len(vocabulary))
+        return cls(vocabulary, frequencies, ridge, shrinkage, trials, multi_token, batches)
 
 
 def _used_tokens(groups: TokenGroups) -> tuple[Ints, list[str]]:
