@@ -1,31 +1,39 @@
 """From format 1 to format 2, on both databases."""
 
-import signal
-import subprocess
+import gzip
+import json
 import sys
 from contextlib import closing
+from subprocess import PIPE, Popen
 
 import pytest
 from alembic import command
 from alembic.config import Config
-from sqlalchemy import inspect
+from sqlalchemy import MetaData, make_url
 
 from mct_app.database import migrate
 from mct_app.database.connection import Database
 from mct_app.database.engines import database_url
 from mct_app.settings import Settings
+from tests.support.data import every
+from tests.support.examples import ROOT
+from tests.support.fuses import BY_FUSE
 
-KILLED_AT = """
+FIXTURE = ROOT / "tests" / "fixtures" / "format-1"
+# For each number that it reads, a migration that dies after so many writes, and its exit status.
+MIGRATIONS_THAT_DIE = """
 import os, sys
-from sqlalchemy import Engine, event, make_url
+import alembic.command
+from sqlalchemy import make_url
 from mct_app.database.migrate import open_database
+from tests.support.fuses import die_after_writes
 
-@event.listens_for(Engine, "after_cursor_execute")
-def kill(connection, cursor, statement, *_):
-    if sys.argv[2] in statement:
-        os.kill(os.getpid(), 9)
-
-open_database(make_url(sys.argv[1]))
+for line in sys.stdin:
+    if not os.fork():
+        die_after_writes(int(line))
+        open_database(make_url(sys.argv[1]))
+        os._exit(0)
+    print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
 """
 
 
@@ -50,10 +58,19 @@ def rows(database, table):
         return connection.exec_driver_sql(f"SELECT * FROM {table}").scalars().all()
 
 
-def layout(database):
+def tables_of(connection):
+    found = MetaData()
+    found.reflect(connection)
+    return found.sorted_tables
+
+
+def contents(database):
+    """Each table's columns and rows."""
     with database.read() as connection:
-        found = inspect(connection).get_multi_columns()
-    return {table: [column["name"] for column in columns] for table, columns in found.items()}
+        return {
+            table.name: (table.c.keys(), connection.execute(table.select()).mappings().all())
+            for table in tables_of(connection)
+        }
 
 
 def test_format_1_is_migrated_and_then_looks_newer_to_the_first_release(first_format):
@@ -73,17 +90,32 @@ def test_another_application_s_version_table_is_left_alone(bare, theirs):
 
 
 @pytest.mark.parametrize(
-    "statement",
-    [
-        pytest.param("ADD COLUMN name", marks=pytest.mark.slow),
-        pytest.param("CREATE TABLE insights", marks=pytest.mark.slow),
-        "UPDATE alembic_version",
-    ],
+    "place", ["sqlite", pytest.param("postgres", marks=pytest.mark.slow)], indirect=True
 )
-def test_a_kill_during_the_migration_leaves_format_1_whole(first_format, statement):
-    before, url = layout(first_format), first_format.url.render_as_string(hide_password=False)
-    killed = subprocess.run([sys.executable, "-c", KILLED_AT, url, statement])
-    assert killed.returncode == -signal.SIGKILL
-    assert (layout(first_format), rows(first_format, "alembic_version")) == (before, ["0001"])
-    migrate.open_database(first_format.url).close()
-    assert (rows(first_format, "marks"), rows(first_format, "insights")) == (["kept"], [])
+def test_a_kill_at_any_point_of_the_migration_leaves_a_database_that_opens_whole(
+    first_format, make_api, place, tmp_path
+):
+    (tmp_path / "released.db").write_bytes(gzip.decompress((FIXTURE / "mct.db.gz").read_bytes()))
+    with closing(Database(make_url(f"sqlite:///{tmp_path}/released.db"))) as released:
+        stored = contents(released)
+    with first_format.write() as connection:
+        for table in tables_of(connection):
+            connection.execute(table.delete())
+            for row in stored[table.name][1]:
+                connection.execute(table.insert().values(dict(row)))
+    before, url = contents(first_format), first_format.url.render_as_string(hide_password=False)
+
+    command = [sys.executable, "-c", MIGRATIONS_THAT_DIE, url]
+    with Popen(command, cwd=ROOT, stdin=PIPE, stdout=PIPE, text=True) as migrations:
+        for n_writes in range(1, 100):
+            print(n_writes, file=migrations.stdin, flush=True)
+            assert int(migrations.stdout.readline()) == BY_FUSE
+            if contents(first_format) != before:
+                break
+    # The first kill that left a trace came after the last write, the commit.
+    assert n_writes > 5 and rows(first_format, "mct_version") == [migrate.REVISION]
+    api = make_api(**place)
+    for expected in json.loads((FIXTURE / "expected.json").read_text()).values():
+        found = every(api, f"/fits/{expected['fit_id']}/assignments")
+        for item, old in zip(found, expected["assignments"], strict=True):
+            assert item.items() >= old.items()
