@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -68,6 +69,26 @@ def test_kernels_are_cached_when_neither_the_package_nor_home_can_be_written(tmp
     runs = [run(code, tmp_path, HOME=home, XDG_CACHE_HOME=home, TMPDIR=temporary) for _ in "12"]
     assert runs == ["8 0", "8 1"]
     assert len(list(Path(temporary).glob("mct-kernels-*/*/*.nbi"))) == 1
+
+
+def test_processes_that_need_a_kernel_at_once_compile_it_once(tmp_path):
+    source = "from mct_engine.compiled import kernel\n@kernel\ndef double(x): return 2 * x\n"
+    (tmp_path / "installed.py").write_text(source)
+    code = """
+import glob, os, time
+from installed import double
+from mct_engine.compiled import NotCached, cached_kernels_only
+try:
+    with cached_kernels_only():
+        double(4)
+except NotCached:
+    open(f"{os.getpid()}.missed", "w").close()
+    while len(glob.glob("*.missed")) < 2:
+        time.sleep(0.001)
+    print(double(4), len(double.stats.cache_hits))
+"""
+    with ThreadPoolExecutor() as threads:
+        assert sorted(threads.map(run, [code] * 2, [tmp_path] * 2)) == ["8 0", "8 1"]
 
 
 def test_warming_up_leaves_nothing_to_compile():
