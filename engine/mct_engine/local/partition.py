@@ -67,6 +67,16 @@ def _claim(
 
 
 @kernel
+def _largest(values: Floats) -> int:
+    """Numba's own `argmax` and `max` take several times as long to compile."""
+    best = 0
+    for i in range(1, len(values)):
+        if values[i] > values[best]:
+            best = i
+    return best
+
+
+@kernel
 def _columns(positions: Floats, rows: Ints) -> Floats:
     columns = np.empty((positions.shape[1], len(rows)), np.float32)
     for i in range(len(rows)):
@@ -126,7 +136,7 @@ def _skewed_tail(columns: Floats, centre: Floats) -> None:
             axis[f] += (columns[f, i] - centre[f]) * lengths[i]
         for i in range(n):
             along[i] += (columns[f, i] - centre[f]) * axis[f]
-    edge, count, sums = 0.6 * along.max(), 0, np.zeros(d)
+    edge, count, sums = 0.6 * along[_largest(along)], 0, np.zeros(d)
     for i in range(n):
         if along[i] >= edge:
             count += 1
@@ -151,10 +161,10 @@ def _centres(positions: Floats, weights: Floats, rows: Ints, limit: int, draws: 
         if k == 0:
             chosen = n // 2
         elif k <= outskirts:
-            chosen = int(nearest.argmax())
+            chosen = _largest(nearest)
         else:
             tries = draws.shape[1] if limit <= _FEW_PARTS else 1
-            chosen = _next_centre(columns, weight, nearest, draws[k % len(draws), :tries])
+            chosen = _next_centre(columns, weight, nearest, draws[k % len(draws)][:tries])
         if nearest[chosen] == 0.0:
             return centres[:k]
         for f in range(d):

@@ -9,6 +9,9 @@ import numpy as np
 from mct_engine.arrays import Floats, Ints
 from mct_engine.compiled import kernel
 
+# Not plain ints, for each of which Numba would compile `_climb` again.
+_WARM_STEPS, _LEVEL_STEPS, _LAST_STEPS = np.int64(12), np.int64(30), np.int64(100)
+
 
 @kernel
 def rescue(
@@ -69,13 +72,13 @@ def _solve(
     Tries the given `f` first, and overwrites it.
     """
     g = np.empty(len(b))
-    if not (np.isfinite(f.sum()) and _climb(cost, a, b, reg, f, g, tol, 12)):
+    if not (np.isfinite(f.sum()) and _climb(cost, a, b, reg, f, g, tol, _WARM_STEPS)):
         f[:] = 0.0
         level = (cost.max() - cost.min()) / 4
         while level > reg:
-            _climb(cost, a, b, level, f, g, 1e-4, 30)
+            _climb(cost, a, b, level, f, g, 1e-4, _LEVEL_STEPS)
             level /= 4
-        _climb(cost, a, b, reg, f, g, tol, 100)
+        _climb(cost, a, b, reg, f, g, tol, _LAST_STEPS)
     return f, g
 
 
@@ -103,7 +106,14 @@ def _fit_columns(
 
 @kernel
 def _climb(
-    cost: Floats, a: Floats, b: Floats, reg: float, f: Floats, g: Floats, tol: float, steps: int
+    cost: Floats,
+    a: Floats,
+    b: Floats,
+    reg: float,
+    f: Floats,
+    g: Floats,
+    tol: float,
+    steps: np.int64,
 ) -> bool:
     n = len(a)
     plan, hessian = np.empty(cost.shape), np.empty((n, n))
