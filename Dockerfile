@@ -5,7 +5,7 @@ COPY engine engine
 COPY app app
 COPY client client
 RUN python -m venv /opt/mct/venv \
-    && /opt/mct/venv/bin/pip install --no-cache-dir --constraint requirements.lock ".[postgres,dask]"
+    && /opt/mct/venv/bin/pip install --no-cache-dir --constraint requirements.lock ".[postgres,dask,studies]"
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --create-home mct \

@@ -53,9 +53,9 @@ $(BIN)/activate:
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml requirements.lock | $(BIN)/activate
-	$(INSTALL) --constraint requirements.lock --editable .
+	$(INSTALL) --constraint requirements.lock --editable ".[studies]"
 	@touch $@
 
 .venv/.dev: pyproject.toml requirements.lock | $(BIN)/activate
-	$(INSTALL) --constraint requirements.lock --editable ".[postgres,dask,dev]"
+	$(INSTALL) --constraint requirements.lock --editable ".[postgres,dask,studies,dev]"
 	@touch $@ .venv/.run

@@ -42,7 +42,7 @@ def imported_distributions():
 
 def test_the_dependencies_are_what_the_code_imports():
     required = names(PROJECT["dependencies"])
-    optional = names(EXTRAS["postgres"] + EXTRAS["dask"])
+    optional = names(EXTRAS["postgres"] + EXTRAS["dask"] + EXTRAS["studies"])
     imported = imported_distributions()
     assert imported - required - optional - NOT_DECLARED == set()
     assert required - imported - USED_INDIRECTLY == set()
