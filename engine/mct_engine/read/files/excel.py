@@ -16,6 +16,8 @@ from mct_engine.read.state import ReadState
 from mct_engine.read.table import Table
 
 _MOST_SECONDS = 600
+# The names of the part that holds an encrypted workbook, in Excel and in LibreOffice.
+_ENCRYPTED = ("EncryptedPackage".encode("utf-16-le"), b"encrypted-package")
 _OUT_OF_ROOM = re.compile(rb"memory allocation|Cell limit exceeded")
 
 
@@ -80,11 +82,12 @@ def _merit(text: bytes, state: ReadState) -> int:
 
 
 def _export(source: Source, state: ReadState) -> dict[str, bytes]:
+    workbook = source.read()
     arguments = [str(state.limits.expanded_bytes), json.dumps(state.options.sheet)[:1000]]
     try:
         done = subprocess.run(
             [sys.executable, "-P", workbook_export.__file__, *arguments],
-            input=source.read(),
+            input=workbook,
             capture_output=True,
             timeout=_MOST_SECONDS,
         )
@@ -94,7 +97,7 @@ def _export(source: Source, state: ReadState) -> dict[str, bytes]:
         raise over_limit("The workbook's cells expand to more", state.limits, "max_expanded_bytes")
     if done.returncode:
         cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        if "password" in cause.lower():
+        if "password" in cause.lower() or any(part in workbook for part in _ENCRYPTED):
             raise ReadError("The workbook has a password. Save it without one.")
         raise damaged("Excel workbook", cause.partition(": ")[2])
     sheets, start = {}, 0

@@ -1,5 +1,6 @@
 """Tables in JSON: records, JSON Lines, and the layouts that pandas and R write."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import chain
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from mct_engine.read.columns import names
+from mct_engine.read.columns.names import Header
 from mct_engine.read.errors import ReadError, check_columns, check_expanded, listing, quote
 from mct_engine.read.files.decoding import utf8_blocks
 from mct_engine.read.files.json_text import NeedsSpelling, Repeating, Spelled, as_name, parse_json
@@ -17,9 +19,14 @@ from mct_engine.read.table import NESTED, Batch, Batches, Table
 # Records, and the row or line number of each.
 Chunk = tuple[list[Any], Sequence[int]]
 _BLOCK_BYTES = 2**20
+# A table has a cell for every key in every row. Past this many for each value, it is mostly holes.
+_CELLS_A_VALUE, _FREE_CELLS = 32, 2**14
 SHAPES = (
     'Send {"groups": [{"id": "a", "points": [[1, 2]]}]}, the same with "tokens", '
     'or a list of rows such as {"group": "a", "x": 1}.'
+)
+_AS_TOKENS = (
+    'If such keys are words or items, send {"groups": [{"id": "a", "tokens": {"cat": 2}}]}.'
 )
 
 
@@ -33,7 +40,8 @@ class RecordTable(Table):
         self._state = state
         records, rows = next(chunks(False), ([], []))
         _check_records(records, rows)
-        self._keys = dict.fromkeys(chain.from_iterable(records))
+        self._keys = dict.fromkeys(common_keys(records, state))
+        self._first_keys = set(chain.from_iterable(records))
         if not self._keys:
             raise ReadError(f"The JSON holds no rows. {SHAPES}")
         check_columns(len(self._keys), state.limits)
@@ -51,10 +59,17 @@ class RecordTable(Table):
         done = 0
         while True:
             try:
-                cells = 0
+                cells = values = 0
                 for at, (records, rows) in enumerate(self._chunks(self._exact)):
                     cells += len(records) * len(self._keys)
                     check_expanded(cells, self._state.limits)
+                    _check_records(records, rows)
+                    values += len(records) + sum(map(len, records))
+                    if cells > 8 * (_CELLS_A_VALUE * values + _FREE_CELLS):
+                        raise ReadError(
+                            f"By row {rows[-1]}, the rows have hardly any of the {len(self._keys)} "
+                            f"keys that the first ones have. {_AS_TOKENS}"
+                        )
                     if at >= done:
                         yield self._batch(records, rows)
                         done += 1
@@ -63,8 +78,7 @@ class RecordTable(Table):
                 self._exact = True
 
     def _batch(self, records: list[Any], rows: Sequence[int]) -> Batch:
-        _check_records(records, rows)
-        if late := [key for key in dict.fromkeys(chain(*records)) if key not in self._keys]:
+        if late := [key for key in dict.fromkeys(chain(*records)) if key not in self._first_keys]:
             self._state.warn(f"Left out the keys {listing(late)}, which the first rows lack.")
         columns = [self._column(key, [r.get(key) for r in records]) for key in self._keys]
         return Batch(columns, rows)
@@ -80,6 +94,22 @@ class RecordTable(Table):
                 pass
         text = [NESTED if isinstance(value, list | dict) else as_name(value) for value in values]
         return pa.array(text, pa.string())
+
+
+def common_keys(records: Sequence[dict[str, Any]], state: ReadState) -> list[str]:
+    """The objects' keys, but for the rare ones where these would cost rows × rows cells."""
+    counts = Counter(chain.from_iterable(records))
+    if len(records) * len(counts) <= _CELLS_A_VALUE * counts.total() + _FREE_CELLS:
+        return list(counts)
+    if state.options.wide_counts:
+        raise ReadError(f"Most of the {len(counts)} keys are in very few rows. {_AS_TOKENS}")
+    asked = set(Header(list(counts)).split(state.options.columns))
+    asked.update((state.fitted.features or ()) if state.fitted else ())
+    is_kept = {k: _CELLS_A_VALUE * n >= len(records) or k in asked for k, n in counts.items()}
+    if not state.fitted:
+        rare = listing(key for key in counts if not is_kept[key])
+        state.warn(f"Left out the keys {rare}, which very few rows have. {_AS_TOKENS}")
+    return [key for key in counts if is_kept[key]]
 
 
 def _check_records(records: list[Any], rows: Sequence[int]) -> None:

@@ -11,6 +11,7 @@ import csv
 import io
 import json
 import sys
+import zipfile
 from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -32,8 +33,11 @@ def _as_csv(sheet: Any, most_bytes: int) -> bytes:
     left = sheet.start[1] if sheet.start else 0
     rows = sheet.to_python(skip_empty_area=True)
     # A cell merged over several rows, as pandas writes an index, belongs to each of them.
-    for (first, column), (last, end) in sheet.merged_cell_ranges or ():
-        if column == end and top <= first < top + len(rows) and 0 <= column - left < len(rows[0]):
+    filled_to: dict[int, int] = {}  # ranges that overlap must not each cost their length
+    for (first, column), (last, end) in sorted(sheet.merged_cell_ranges or ()):
+        is_inside = top <= first < top + len(rows) and 0 <= column - left < len(rows[0])
+        if column == end and is_inside and first > filled_to.get(column, -1):
+            filled_to[column] = last
             for row in rows[first - top + 1 : last - top + 1]:
                 row[column - left] = rows[first - top][column - left]
     text = io.StringIO()
@@ -46,13 +50,28 @@ def _as_csv(sheet: Any, most_bytes: int) -> bytes:
     return text.getvalue().encode(errors="replace")
 
 
+def _with_plain_paths(workbook: bytes) -> io.BytesIO:
+    """Some Windows programs name the parts of the zip with backslashes."""
+    if not workbook.startswith(b"PK"):
+        return io.BytesIO(workbook)
+    with zipfile.ZipFile(io.BytesIO(workbook)) as parts:
+        paths = {name: name.replace("\\", "/").lstrip("/") for name in parts.namelist()}
+        if all(name == path for name, path in paths.items()):
+            return io.BytesIO(workbook)
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as renamed:
+            for name, path in paths.items():
+                renamed.writestr(path, parts.read(name))
+    copy.seek(0)
+    return copy
+
+
 def _export(most_bytes: int, wanted: str | None) -> None:
     with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has the limits
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (2**29 + 2 * most_bytes,) * 2)
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+    workbook = CalamineWorkbook.from_filelike(_with_plain_paths(sys.stdin.buffer.read()))
     sizes = {}
     for sheet in workbook.sheets_metadata:
         if sheet.typ != SheetTypeEnum.WorkSheet:
