@@ -30,7 +30,7 @@ def _whole(value: object) -> object:
 Auto = Literal["auto"]
 FamilyName = Literal["gaussian", "categorical", "poisson"]
 Count = Annotated[int, Field(strict=True, ge=1, le=_MAX_COUNT), BeforeValidator(_whole)]
-Starts = Annotated[int, Field(strict=True, ge=1, le=1000), BeforeValidator(_whole)]
+Starts = Annotated[int, Field(strict=True, ge=1, le=1_000_000), BeforeValidator(_whole)]
 Seed = Annotated[int, Field(strict=True, ge=0, le=2**32 - 1), BeforeValidator(_whole)]
 Positive = Annotated[float, Field(strict=True, ge=1e-12, le=1e12, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e12, allow_inf_nan=False)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from mct_engine.compiled import NotCached, cached_kernels_only
 from mct_engine.estimator import MCT
+from mct_engine.groups import Category, PointGroups
 from mct_engine.workers.cpus import available_cpus, serial_blas
 
 __all__ = ["available_cpus", "serial_blas", "warm_up"]
@@ -27,11 +28,19 @@ def _sentences() -> list[Any]:
     return [[[str(t) for t in random.integers(j % 2 + 4, size=3)]] * 2 for j in range(8)]
 
 
+def _table() -> PointGroups:
+    points, codes = np.concatenate(_points()), np.arange(160, dtype=np.int32) % 3 - 1
+    points[::7, 0] = np.nan
+    ids, categories = [str(j) for j in range(8)], {"c": Category(codes, ["a", "b"])}
+    return PointGroups(ids, np.arange(9) * 20, points, categories=categories)
+
+
 def _rehearse_the_rest() -> None:
     for groups in (_sentences(), _points()):
         _rehearse(groups, zeta=1.0)
         _rehearse(groups, preset="paper", lambda_global=1e-3)
     _rehearse(_points(20), 4)
+    _rehearse(_table())
 
 
 # Tiny fits that reach every kernel between them. The first two are what a default fit needs.

@@ -12,6 +12,7 @@ from mct_engine import MCT
 from mct_engine.read.memory import as_groups
 from mct_engine.runtime import warm_up
 from tests.engine.cases import KINDS, PRESETS, points
+from tests.engine.tables import mixed_groups
 
 
 def signatures():
@@ -47,6 +48,9 @@ def late_signatures():
         use(as_groups(points(6)), "auto", preset=preset, n_local=1, lambda_global=1e-4)
         use(mixture_groups(2, 6, 9, 1)[0], 1, preset=preset, covariance="full")
         use(mixture_groups(2, 6, 9, 70)[0], preset=preset)
+        for width in (1, 2, 50):
+            use(mixed_groups(6, width=width), preset=preset)
+        use(replace(mixed_groups(6), points=np.empty((180, 0)), features=[]), preset=preset)
     use(mixture_groups(2, 6, 3000, 12)[0])
     use(mixture_groups(2, 1100, 3)[0], 12)
     use(topic_groups(2, 300, 20, 2000)[0], 12)

@@ -61,17 +61,28 @@ def kind_centres(summaries: Floats, count: int = _KINDS) -> Floats:
     return kmeans(summaries, min(count, len(summaries)), random)[1].astype(float)
 
 
+def _squares(first: Floats, second: Floats) -> Floats:
+    return squared_distances(first, second) + (second**2).sum(axis=1)
+
+
 def align(summaries: Floats, reference: Floats, usual: Floats) -> Floats:
     """The effect that lays a batch on the reference. Among equals, the nearest to the `usual`."""
     centre, batch = summaries.mean(axis=0), _thinned(summaries)
+    # Kinds differ along the reference's main axes. The others would only add noise to a match.
+    spread = reference - reference.mean(axis=0)
+    axes = leading_axes(spread.T, min(_KINDS, len(reference) - 1), np.random.default_rng(0))[0]
+    landmarks = reference @ axes
 
     def match(effect: Floats) -> tuple[Floats, Floats]:
-        placed = moved(batch, effect)
-        nearest = reference[squared_distances(reference, placed).argmin(axis=0)]
-        return nearest, ((placed - nearest) ** 2).sum(axis=1)
+        squares = _squares(landmarks, moved(batch, effect) @ axes)
+        return reference[squares.argmin(axis=0)], squares.min(axis=0)
+
+    def mismatch(effect: Floats) -> float:
+        return float(match(effect)[1].mean())
 
     def cost(effect: Floats) -> float:
-        return float(match(effect)[1].mean())
+        """On all axes, since a few leave room for false matches."""
+        return float(_squares(reference, moved(batch, effect)).min(axis=0).mean())
 
     def refine(effect: Floats) -> Floats:
         for _ in range(_ROUNDS):
@@ -84,13 +95,12 @@ def align(summaries: Floats, reference: Floats, usual: Floats) -> Floats:
     centred = _onto(centre, reference.mean(axis=0))
     targets = kind_centres(reference)
     pairs = [_onto(source, target) for source in kind_centres(batch) for target in targets]
-    trials = [refine(start) for start in (centred, usual, *sorted(pairs, key=cost)[:_TRIALS])]
-    costs = np.array([cost(trial) for trial in trials])
-    if costs.min() >= _CLEARLY * cost(centred):
+    trials = [refine(start) for start in (centred, usual, *sorted(pairs, key=mismatch)[:_TRIALS])]
+    costs, to_beat = [cost(trial) for trial in trials], cost(centred)
+    if min(costs) >= to_beat or mismatch(trials[np.argmin(costs)]) >= _CLEARLY * mismatch(centred):
         return centred
-    equals = [
-        trial for trial, c in zip(trials, costs, strict=True) if c * _CLEARLY**2 <= costs.min()
-    ]
+    allowed = min(costs) + (to_beat - min(costs)) / 10
+    equals = [trial for trial, paid in zip(trials, costs, strict=True) if paid <= allowed]
     home = moved(centre[None], usual)
     return min(equals, key=lambda effect: ((moved(centre[None], effect) - home) ** 2).sum())
 

@@ -11,7 +11,7 @@ from tests.engine.tables import reloaded, same_clusters, table
 
 BATCH = np.repeat(np.arange(3), 20)
 EVEN = np.arange(60) % 2
-SKEWED = np.where(BATCH == 1, np.arange(60) % 10 < 9, np.arange(60) % 10 < 1).astype(int)
+SKEWED = np.where(BATCH == 1, np.arange(60) % 5 < 4, np.arange(60) % 5 < 1).astype(int)
 
 
 def gaussian(truth, seed=0):
@@ -34,9 +34,9 @@ def tokens(truth, seed=0):
     random = np.random.default_rng(seed)
     odds = (
         np.where(np.arange(40) % 2 == truth[:, None], 2, 1)
-        * np.exp(random.normal(size=(3, 40)))[BATCH]
+        * np.exp(random.normal(0, 0.7, (3, 40)))[BATCH]
     )
-    counts = sparse.csr_array(random.multinomial(300, odds / odds.sum(axis=1, keepdims=True)) * 1.0)
+    counts = sparse.csr_array(random.multinomial(600, odds / odds.sum(axis=1, keepdims=True)) * 1.0)
     batches = [f"{seed}-{b}" for b in BATCH]
     return TokenGroups([f"g{j}" for j in range(60)], np.arange(61), counts, batches=batches)
 

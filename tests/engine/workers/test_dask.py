@@ -168,9 +168,9 @@ def test_cancel_frees_the_cluster(cluster, stage):
         if progress.stage == stage:
             raise Cancelled
 
-    # A search that takes long must report while it runs, and stop.
+    # A search that would take minutes must report while it runs, and stop.
     model = estimator(dask_client=cluster.client)
-    model.set_params(n_init=1000 if stage == "searching" else 1)
+    model.set_params(n_init=200_000 if stage == "searching" else 1)
     with pytest.raises(Cancelled) as kept:  # Its traceback holds the fit's variables.
         model.fit(in_shards(DATA["points"]), progress=cancel)
     assert_nothing_is_left(cluster)

@@ -40,7 +40,8 @@ class Frame:
         present, sums, _ = np.split(totals, 3, axis=1)
         means = (sums + 1e-6 * sums.sum(axis=0) / (present.sum(axis=0) + 1e-9)) / (present + 1e-6)
         if self.counts:
-            return np.hstack([np.log(means + 0.05), np.zeros_like(means)])
+            half_a_count = 0.5 / (self.unit * np.maximum(present, 1))
+            return np.hstack([np.log(means + half_a_count), np.zeros_like(means)])
         scatter, freedom, pooled = _within(totals)
         variances = (scatter + _PSEUDO_ROWS * pooled) / (freedom + _PSEUDO_ROWS)
         return np.hstack([means, 0.5 * np.log(variances)])
@@ -103,7 +104,15 @@ class PointBatches:
             return np.repeat(values, sizes_of(groups.offsets), axis=0)
 
         if frame.counts:
-            return replace(groups, points=groups.points * by_row(np.exp(shifts)))
+            # A rate's variance grows with the factor's square, but the noise of counting only
+            # with the factor. Otherwise a batch would still show in its dispersion.
+            present, sums, squares = np.split(frame.tallies(groups), 3, axis=1)
+            means, factors = frame.unit * sums / (present + 1e-9), np.exp(shifts)
+            variances = frame.unit**2 * squares / (present + 1e-9) - means**2
+            noise = means / np.maximum(variances, means + 1e-9)
+            slopes = np.sqrt(factors**2 * (1 - noise) + factors * noise)
+            points = groups.points * by_row(slopes) + by_row((factors - slopes) * means)
+            return replace(groups, points=np.maximum(points, 0))
         points = (groups.points - frame.origin) * by_row(np.exp(-log_scales))
         points += by_row(frame.origin + shifts * frame.unit)
         return replace(groups, points=points)
