@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,21 +14,24 @@ from mct_engine import fitting, parameters
 from mct_engine.arrays import Floats, Ints
 from mct_engine.errors import InvalidInput
 from mct_engine.groups import Groups
+from mct_engine.insights.associations import batch_warnings, checked_annotations
+from mct_engine.insights.naming import Naming, checked_name
 from mct_engine.mixtures.from_model import cluster_mixtures, local_mixtures
 from mct_engine.mixtures.mixture import Mixture
 from mct_engine.mixtures.space import check_count
 from mct_engine.model import file as model_file
-from mct_engine.model.explain import explain
 from mct_engine.model.fitted import Assignments, Model
 from mct_engine.parameters import Auto
 from mct_engine.progress import Progress, Reporter
 from mct_engine.read import ReadResult
 from mct_engine.read.memory import read_data, recipe_for
 from mct_engine.read.shards import ShardedGroups
+from mct_engine.refit import Earlier
+from mct_engine.results import FittedResults
 from mct_engine.sklearn_protocol import Clusterer, defaults, not_fitted, with_groups_keyword
 
 
-class MCT(Clusterer):
+class MCT(Clusterer, FittedResults):
     """Clusters groups of observations by optimal transport between their mixtures.
 
     Follows scikit-learn's conventions. A parameter left at None takes the preset's value, and
@@ -61,6 +65,8 @@ class MCT(Clusterer):
         context_weight: float | None = None,
         timeout_seconds: float | None = None,
         random_state: int | None = 0,
+        name: str | None = None,
+        start_from: MCT | model_file.File | None = None,
         group_column: str = "group",
         n_threads: int | None = None,
         dask_client: Any = None,
@@ -81,6 +87,8 @@ class MCT(Clusterer):
         self.context_weight = context_weight
         self.timeout_seconds = timeout_seconds
         self.random_state = random_state
+        self.name = name
+        self.start_from = start_from
         self.group_column = group_column
         self.n_threads = n_threads
         self.dask_client = dask_client
@@ -93,8 +101,18 @@ class MCT(Clusterer):
             seed = int(np.random.default_rng(seed).integers(2**32))
         if self.n_threads is not None:
             check_count(self.n_threads, "n_threads")
+        checked_name(self.name)
         names = parameters.FitFields.model_fields.keys() - {"seed"}
         return parameters.PythonFields.of({n: getattr(self, n) for n in names} | {"seed": seed})
+
+    def _earlier(self) -> Earlier | None:
+        if (fit := self.start_from) is None:
+            return None
+        if isinstance(fit, str | os.PathLike) or hasattr(fit, "read"):
+            fit = MCT.load(fit)  # type: ignore[arg-type]
+        if not isinstance(fit, MCT):
+            raise InvalidInput(f"`start_from` is {fit!r}. Use a fitted MCT, or a model file.")
+        return Earlier(fit._model, fit._naming, [cluster["size"] for cluster in fit.clusters_])
 
     def plan(self, *, kind: str, n_groups: int, n_rows: int, width: int) -> parameters.Plan:
         """Checks the parameters against a data set's shape, without its data."""
@@ -113,6 +131,7 @@ class MCT(Clusterer):
         *,
         weights: Sequence[Any] | None = None,
         context: Any = None,
+        annotations: Mapping[str, Sequence[Any] | Floats] | None = None,
         progress: Callable[[Progress], None] | None = None,
         **options: Any,
     ) -> MCT:
@@ -120,7 +139,7 @@ class MCT(Clusterer):
 
         `y` is ignored. An exception raised in `progress` stops the fit.
         """
-        self._fit(groups, progress, weights=weights, context=context, **options)
+        self._fit(groups, progress, annotations, weights=weights, context=context, **options)
         return self
 
     def _adopt(self, model: Model, report: dict[str, Any]) -> None:
@@ -130,6 +149,8 @@ class MCT(Clusterer):
         self.kind_, self.features_ = model.encoder.kind, model.encoder.features
         self.context_columns_ = {column.name: column.kind for column in model.context.columns}
         self.clusters_: list[dict[str, Any]] = report["clusters"]
+        self._naming = Naming.of(self.clusters_, report["numbers"])
+        self.changes_ = report["changes"] or None
         self.objective_trace_: list[float] = report["objective_trace"]
         self.converged_: bool = report["converged"]
         self.warnings_: list[str] = report["warnings"]
@@ -137,9 +158,15 @@ class MCT(Clusterer):
         self.size_selection_: list[dict[str, Any]] = report["size_selection"]
         self.metadata_: dict[str, Any] = report["metadata"]
 
-    def _fit(self, data: Any, progress: Callable[[Progress], None] | None, **options: Any) -> Any:
+    def _fit(
+        self,
+        data: Any,
+        progress: Callable[[Progress], None] | None,
+        annotations: Any = None,
+        **options: Any,
+    ) -> Any:
         """Returns the groups as read, since `data` may be an iterator."""
-        fields = self._fields()
+        fields, earlier = self._fields(), self._earlier()
         if not isinstance(data, ShardedGroups):
             read: ReadResult | None = self._read(data, None, options)
             groups = read.groups if read else data
@@ -148,10 +175,14 @@ class MCT(Clusterer):
         else:
             read, groups = data.sample, data
         reporter = Reporter(progress, fields.timeout_seconds)
-        done = fitting.fit(groups, fields, self.n_threads, self.dask_client, reporter)
+        done = fitting.fit(groups, fields, self.n_threads, self.dask_client, reporter, earlier)
+        annotations = checked_annotations(annotations, len(done.assignments.ids))
         self._adopt(done.model, done.report)
-        self.assignments_, self.map_ = done.assignments, done.map
-        self.labels_ = done.assignments.cluster
+        self.assignments_, self.labels_ = done.assignments, done.assignments.cluster
+        self.annotations_ = annotations
+        self._insights = self._insights_on(groups, done.assignments, annotations, done.vectors)
+        if getattr(groups, "batches", None) is None:
+            self.warnings_ += batch_warnings(self.labels_, annotations)
         self.read_as_ = read and read.read_as
         if read:
             self.warnings_[:0] = read.warnings
@@ -199,7 +230,7 @@ class MCT(Clusterer):
     ) -> Assignments:
         """Each group's cluster, probabilities, distance and outlier score. Thread-safe."""
         read = self._read_new(groups, options | {"weights": weights, "context": context})
-        found = self._model.assign(read.groups)
+        found = self._assign(read.groups)
         return replace(found, warnings=read.warnings + found.warnings) if read.warnings else found
 
     @with_groups_keyword
@@ -207,14 +238,14 @@ class MCT(Clusterer):
         self, groups: Any, *, weights: Any = None, context: Any = None, **options: Any
     ) -> Ints:
         new = self._groups(groups, weights=weights, context=context, **options)
-        return self._model.assign(new).cluster
+        return self._assign(new).cluster
 
     @with_groups_keyword
     def predict_proba(
         self, groups: Any, *, weights: Any = None, context: Any = None, **options: Any
     ) -> Floats:
         new = self._groups(groups, weights=weights, context=context, **options)
-        return self._model.assign(new).probabilities
+        return self._assign(new).probabilities
 
     @with_groups_keyword
     def transform(
@@ -222,19 +253,25 @@ class MCT(Clusterer):
     ) -> Floats:
         """The transport distance from each group to each cluster, shape (groups, clusters)."""
         new = self._groups(groups, weights=weights, context=context, **options)
-        return self._as_output(self._model.scores(new).distances, new.ids)
+        distances = self._model.scores(new).distances
+        return self._as_output(self._naming.by_number(distances, np.inf), new.ids)
 
     @with_groups_keyword
     def explain(
         self, group: Any, *, weights: Any = None, context: Any = None, **options: Any
     ) -> dict[str, Any]:
-        """For a list of one group: its local mixture, and its transport plan to its cluster."""
-        return explain(
-            self._model, self._groups(group, weights=weights, context=context, **options)
-        )
+        """For a list of one group: its local mixture, and its transport plan to its cluster.
 
-    def cluster_mixtures(self) -> list[Mixture]:
-        return cluster_mixtures(self._model)
+        For a fitted group's id, also its `reasons` and `neighbours`.
+        """
+        if self._is_id(group):
+            return self._explain_fitted(str(group))
+        return self._explain(self._groups(group, weights=weights, context=context, **options))
+
+    def cluster_mixtures(self) -> list[Any]:
+        """A `Mixture` for each cluster, or None where one has vanished."""
+        mixtures = dict(zip(self._named.numbers, cluster_mixtures(self._model), strict=True))
+        return [mixtures.get(number) for number in range(self._naming.width)]
 
     @with_groups_keyword
     def local_mixtures(
@@ -246,12 +283,14 @@ class MCT(Clusterer):
 
     def save(self, file: model_file.File) -> None:
         report = {name: getattr(self, f"{name}_", None) for name in model_file.REPORT}
-        model_file.save(file, self._model, report)
+        report |= {"name": checked_name(self.name) or "", "changes": report["changes"] or []}
+        model_file.save(file, self._model, report | {"numbers": self._named.numbers.tolist()})
 
     @classmethod
     def load(cls, file: model_file.File) -> MCT:
         model, report = model_file.load(file)
         params = {name: value for name, value in model.params if name in defaults(cls)}
         estimator = cls(**params, random_state=model.params.seed)
+        estimator.name = report["name"] or None
         estimator._adopt(model, report)
         return estimator

@@ -14,14 +14,16 @@ from mct_engine.compiled import avoiding_kernels
 from mct_engine.encoding.choice import ENCODERS
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.groups import Groups
+from mct_engine.insights.embedding import embed, sample_share
+from mct_engine.insights.naming import Naming
 from mct_engine.model.confidence import typical_temperature
 from mct_engine.model.describe import describe_clusters
 from mct_engine.model.fitted import Assignments, GroupScores, Model, local_state, score
-from mct_engine.model.layout import map_of
 from mct_engine.parameters import FitFields, Parameters, resolve
 from mct_engine.parts import Part, Passes, loaders_of, take_survey
 from mct_engine.progress import Reporter
 from mct_engine.read.shards import ShardedGroups
+from mct_engine.refit import Earlier, Precedent
 from mct_engine.search.start import Start, census, find_start
 from mct_engine.solver.block import block_statistics
 from mct_engine.solver.coupling import State, block_of
@@ -37,7 +39,7 @@ class Outcome:
     model: Model
     report: dict[str, Any]  # Kept in the model file.
     assignments: Assignments
-    map: Floats
+    vectors: Floats  # One a group, for the distances between them.
 
 
 def fit(
@@ -46,6 +48,7 @@ def fit(
     n_threads: int | None,
     client: Any,
     reporter: Reporter,
+    earlier: Earlier | None = None,
 ) -> Outcome:
     workers: Workers
     if client is None:
@@ -55,11 +58,15 @@ def fit(
 
         workers = DaskWorkers(client, reporter)
     with serial_blas(), closing(workers), avoiding_kernels(client is not None):
-        return _fit(data, fields, workers, reporter)
+        return _fit(data, fields, workers, reporter, earlier)
 
 
 def _fit(
-    data: Groups | ShardedGroups, fields: FitFields, workers: Workers, reporter: Reporter
+    data: Groups | ShardedGroups,
+    fields: FitFields,
+    workers: Workers,
+    reporter: Reporter,
+    earlier: Earlier | None,
 ) -> Outcome:
     reporter.begin("reading", 0.1, "Reading the groups")
     parts = workers.load(loaders_of(data, fields.n_local))
@@ -73,6 +80,9 @@ def _fit(
     reporter.begin("local", 0.3, "Fitting a mixture to each group")
     n_local = params.largest_n_local
     blocks = workers.map(local_state, parts, encoder, objective, n_local)
+    share = sample_share(len(survey.ids), params, encoder.family)
+    vectors = embed(workers, blocks, encoder.family, share)
+    precedent = earlier and Precedent.of(workers, parts, earlier, share)
     k_for_each_group = isinstance(params.n_local, list)
     if not k_for_each_group:
         parts = None  # Frees the raw rows, where this fit loaded them.
@@ -80,7 +90,10 @@ def _fit(
     objective = replace(objective, median_size=float(np.median(counted[:, 0])))
 
     choose_size = fields.n_global == "auto" and not objective.published
-    start = find_start(workers, blocks, counted, encoder, objective, params, choose_size)
+    if precedent:
+        start = precedent.start(workers, blocks, objective, params, vectors, choose_size)
+    else:
+        start = find_start(workers, blocks, counted, encoder, objective, params, choose_size)
     end = _descend(workers, blocks, objective, start, counted[:, 0], params, reporter)
 
     reporter.begin("assigning", 1.0, "Assigning the groups")
@@ -106,8 +119,13 @@ def _fit(
     if encoder.reports_data and not objective.published:
         model = replace(model, observed=_observed(workers, blocks, objective, clusters))
     assignments = model.assignments(survey.ids, scores, [])
+    naming, changes = Naming(np.arange(len(clusters)), len(clusters), {}), list[Any]()
+    if precedent:
+        naming, changes = precedent.succession(assignments.cluster, len(clusters))
     report = {
-        "clusters": describe_clusters(model, assignments, survey.context),
+        "clusters": naming.clusters(model, describe_clusters(model, assignments, survey.context)),
+        "numbers": naming.numbers.tolist(),
+        "changes": changes,
         "objective_trace": end.trace,
         "converged": end.converged,
         "warnings": warnings,
@@ -115,7 +133,7 @@ def _fit(
         "size_selection": start.size_selection,
         "metadata": {},
     }
-    done = Outcome(model, report, assignments, map_of(assignments, scores))
+    done = Outcome(model, report, naming.assignments(assignments), vectors)
     reporter.advance(1.0, end.trace[-1])
     return done
 

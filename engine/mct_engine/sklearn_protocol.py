@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import cache, wraps
 from importlib import import_module
+from reprlib import recursive_repr
 from typing import Any, ParamSpec, Self, TypeVar
 
 import numpy as np
@@ -18,7 +19,7 @@ Result = TypeVar("Result")
 
 
 class Clusterer:
-    n_clusters_: int
+    clusters_: list[dict[str, Any]]
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {name: getattr(self, name) for name in defaults(type(self))}
@@ -42,9 +43,9 @@ class Clusterer:
 
     def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
         """The columns of `transform`: one for each cluster."""
-        if "n_clusters_" not in vars(self):
+        if "clusters_" not in vars(self):
             raise not_fitted()
-        return np.array([f"mct{cluster}" for cluster in range(self.n_clusters_)], object)
+        return np.array([f"mct{cluster}" for cluster in range(len(self.clusters_))], object)
 
     def _as_output(self, values: NDArray[np.float64], ids: Sequence[str]) -> Any:
         sklearn = sys.modules.get("sklearn")
@@ -70,6 +71,7 @@ class Clusterer:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"dask_client": None}  # A connection cannot be pickled.
 
+    @recursive_repr()  # A model may start from itself.
     def __repr__(self) -> str:
         usual = defaults(type(self))
         changed = (f"{k}={v!r}" for k, v in self.get_params().items() if repr(v) != repr(usual[k]))

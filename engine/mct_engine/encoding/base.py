@@ -72,6 +72,10 @@ class Encoder(ABC):
         """Groups of this kind, each split into at most its limit of parts."""
 
     @abstractmethod
+    def log_densities(self, groups: Any, moments: Floats) -> Floats:
+        """Of each row of the groups' `Cells` under each component, but for a term of the row."""
+
+    @abstractmethod
     def views(
         self, mixtures: LocalMixtures, sizes: Floats, n_clusters: int, random: Generator
     ) -> list[View]:

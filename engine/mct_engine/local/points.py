@@ -59,6 +59,14 @@ class PointObservations(Observations):
             _score(statistics, rows, self.owners, self.local_offsets, natural, constants, scores)
         return scores
 
+    def shared_log_densities(self, moments: Floats) -> Floats:
+        """Under components that all groups share, shape (rows, components)."""
+        natural, log_partition = self.family.natural(moments)
+        scores = np.empty((len(self.points), len(moments)))
+        for rows, statistics in self._chunks():
+            scores[rows] = statistics @ natural.T - log_partition
+        return scores
+
     def mixtures(
         self, plan: LocalPlan, natural: bool, pull: tuple[Floats, Floats] | None = None
     ) -> LocalMixtures:

@@ -21,7 +21,7 @@ def components(model: Model, weights: Floats, moments: Floats) -> list[Entry]:
 def describe_clusters(model: Model, fitted: Assignments, context: Context) -> list[Entry]:
     clusters = model.clusters
     sizes = np.bincount(fitted.cluster, minlength=len(clusters))
-    overall = np.einsum("cl,clp->cp", clusters.weights, model.reported)
+    overall = model.overall
     described = []
     for m, size in enumerate(sizes.tolist()):
         members = np.flatnonzero(fitted.cluster == m)

@@ -39,6 +39,9 @@ REPORT = {
     "selection": list,
     "size_selection": list,
     "metadata": dict,
+    "name": str,
+    "numbers": list,  # Of the model's clusters, after `start_from`.
+    "changes": list,
 }
 
 
@@ -136,8 +139,13 @@ def _read(archive: zipfile.ZipFile) -> tuple[Model, dict[str, Any]]:
     for name, kind in REPORT.items():
         require(isinstance(report.setdefault(name, kind()), kind), f"{name} is mistyped")
     encoder = ENCODERS[header["kind"]].load(Stored(header["encoder"], stored.read))
-    context, c, size = _context(header["context"]), len(report["clusters"]), params.n_global
-    require(c == params.n_clusters, "the clusters do not match their number")
+    listed = range(len(report["clusters"]))
+    numbers = report["numbers"] or listed
+    context, c, size = _context(header["context"]), len(numbers), params.n_global
+    distinct = {m for m in numbers if type(m) is int and m in listed}
+    require(c == len(distinct) == params.n_clusters, "the clusters do not match their number")
+    names = [cluster.get("name") or "" for cluster in report["clusters"]]
+    require(all(isinstance(name, str) for name in names), "a cluster's name is not text")
     clusters = Clusters(
         stored.array("shares", c, least=0),
         stored.array("weights", c, size, least=0),

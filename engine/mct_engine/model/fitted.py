@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from mct_engine.parts import Part, cut
 from mct_engine.solver.block import Block, compare
 from mct_engine.solver.coupling import State, fit_locally, settle
 from mct_engine.solver.objective import Clusters, CostTerms, Objective
+from mct_engine.tables import Batch, frame, name_column
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,19 @@ class Assignments:
     outlier_score: Floats
     unknown: Mask  # True for a group none of whose tokens the model has seen.
     warnings: list[str] = field(default_factory=list)
+    cluster_names: Mapping[int, str] = field(default_factory=dict)  # Of those that have one.
+
+    def table(self) -> Batch:
+        columns = {"group": np.array(self.ids, object), "cluster": self.cluster}
+        columns |= {"distance": self.distance, "outlier_score": self.outlier_score}
+        columns |= {f"probability_{m}": column for m, column in enumerate(self.probabilities.T)}
+        return columns | name_column(self.cluster, self.cluster_names)
+
+    def to_pandas(self) -> Any:
+        return frame("pandas", [self.table()])
+
+    def to_polars(self) -> Any:
+        return frame("polars", [self.table()])
 
 
 @dataclass(frozen=True)
@@ -86,6 +101,11 @@ class Model:
     def reported(self) -> Floats:
         """The clusters' moments as results show them, (C, L, P)."""
         return self.clusters.moments if self.observed is None else self.observed
+
+    @property
+    def overall(self) -> Floats:
+        """Each cluster's reported moments as a whole, (C, P)."""
+        return np.einsum("cl,clp->cp", self.clusters.weights, self.reported)
 
     @cached_property
     def objective(self) -> Objective:

@@ -180,6 +180,10 @@ class PointEncoder(PointReports):
     def _once_blank(self) -> set[str]:
         return set(compress(self.features, self.donors.columns if self.donors else ()))
 
+    def log_densities(self, groups: PointGroups, moments: Floats) -> Floats:
+        every_row = self.encode(replace(groups, weights=None), np.ones(len(groups), np.int64))
+        return every_row.shared_log_densities(moments)
+
     def align(self, groups: PointGroups) -> PointGroups:
         """The groups with this encoder's features, in its order, and checked."""
         if (self.named and groups.features is not None) or not self.features:

@@ -121,6 +121,14 @@ class TokenEncoder(Encoder):
             counts.data /= np.minimum(sums, 1.0)
         return TokenObservations(self.family, counts, offsets, multi_token, limits)
 
+    def log_densities(self, groups: TokenGroups, moments: Floats) -> Floats:
+        counts, columns = groups.counts, self.columns(groups)
+        pointers = counts.indptr if groups.multi_token else np.arange(counts.nnz + 1)
+        repeats = (columns >= 0) * (counts.data if groups.multi_token else 1.0)
+        shape = (len(pointers) - 1, len(self.vocabulary))
+        rows = sparse.csr_array((repeats, np.maximum(columns, 0), pointers), shape=shape)
+        return rows @ self.family.natural(moments)[0].T
+
     def views(
         self, mixtures: LocalMixtures, sizes: Floats, n_clusters: int, random: Generator
     ) -> list[View]:

@@ -1,0 +1,256 @@
+"""A fit that starts from an earlier one's clusters, and what became of each of them.
+
+The earlier model only sorts a sample of the groups. The clusters are then fitted to that sorting
+afresh, so the new data may have other scales, tokens, levels and further columns.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mct_engine.arrays import Floats, Ints, Mask, offsets_of
+from mct_engine.encoding.base import Entry
+from mct_engine.errors import InvalidInput
+from mct_engine.insights.comparison import best_matches
+from mct_engine.insights.embedding import sampled, sampled_block
+from mct_engine.insights.naming import Naming
+from mct_engine.insights.wording import separations, words
+from mct_engine.model.fitted import GroupScores, Model, score
+from mct_engine.parameters import Parameters
+from mct_engine.parts import Part
+from mct_engine.search.sample import Candidate, Sample, margins
+from mct_engine.search.start import Start
+from mct_engine.solver.block import Block
+from mct_engine.solver.objective import Objective
+from mct_engine.vectors import best_kmeans
+from mct_engine.workers.base import Blocks, Workers
+
+_USUAL = 0.95  # This share of the earlier fit's groups lay within the usual distance.
+# Shares of the cost from an earlier cluster to its nearest. Costs grow with the square of a shift,
+# so these are about 70%, 45% and 30% of the way there.
+_ELSEWHERE, _APART, _UNUSUAL = 0.5, 0.2, 0.1
+_DRIFT = 0.02  # Nats an observation: a shift of a fifth of a standard deviation.
+_LEAST_NEW = 3  # Groups in a cluster that nobody asked for. Fewer are outliers.
+
+
+@dataclass(frozen=True)
+class Earlier:
+    model: Model
+    naming: Naming
+    sizes: list[int]  # By number.
+
+
+@dataclass(frozen=True, eq=False)
+class Precedent:
+    """A sample of the groups as the earlier model sees it."""
+
+    earlier: Earlier
+    share: float
+    positions: Ints  # Among all the groups.
+    block: Block
+    labels: Ints  # -1 for a group that it can say nothing of.
+    distances: Floats
+
+    @staticmethod
+    def of(workers: Workers, parts: Blocks, earlier: Earlier, share: float) -> Precedent:
+        try:
+            found = workers.gather(_sorted_by, parts, earlier.model, share)
+        except InvalidInput as error:
+            raise InvalidInput(
+                f"The fit in `start_from` cannot read these groups. {error}"
+            ) from None
+        sizes, blocks, scores = zip(*found, strict=True)
+        starts = offsets_of(np.array(sizes))[:-1]
+        positions = np.concatenate(
+            [a + sampled(n, share) for a, n in zip(starts, sizes, strict=True)]
+        )
+        assigned = earlier.model.assignments([], GroupScores.join(scores), [])
+        labels = np.where(assigned.unknown, -1, assigned.cluster)
+        if assigned.unknown.all():
+            raise InvalidInput("The fit in `start_from` knows nothing that these groups hold.")
+        return Precedent(earlier, share, positions, Block.join(blocks), labels, assigned.distance)
+
+    @cached_property
+    def _excess(self) -> Floats:
+        """Each group's distance from its earlier cluster, beyond what was usual."""
+        excess = self.distances - np.quantile(self.earlier.model.fitted_distances, _USUAL)
+        return np.where(self.labels < 0, np.inf, excess)
+
+    @cached_property
+    def _gaps(self) -> Floats:
+        """From each earlier cluster to its nearest. A lone one gets a standard deviation's cost."""
+        gaps = separations(self.earlier.model).min(axis=1)
+        return np.where(np.isfinite(gaps), gaps, 0.5)
+
+    def start(
+        self,
+        workers: Workers,
+        blocks: Blocks,
+        objective: Objective,
+        params: Parameters,
+        vectors: Floats,
+        choose_size: bool,
+    ) -> Start:
+        if choose_size:
+            params = params.model_copy(update={"n_global": self.earlier.model.params.n_global})
+        block = Block.join(workers.gather(sampled_block, blocks, self.share))
+        order = np.lexsort((block.sizes, block.keys))
+        sample = Sample(block.take(order), objective, params.tol)
+        gaps = self._gaps[self.labels[order]]
+        earlier = (self.labels[order], self._excess[order] > _UNUSUAL * gaps, gaps)
+        resumption = _Resumption(sample, params, vectors[self.positions[order]], *earlier)
+        return Start(workers.call(_resume, resumption), len(block) == len(vectors), [], [])
+
+    def succession(self, clusters: Ints, n_clusters: int) -> tuple[Naming, list[Entry]]:
+        """From every group's new cluster: the clusters' numbers and names, and what changed."""
+        earlier, after = self.earlier, clusters[self.positions]
+        heirs, width = self._heirs(after, n_clusters), earlier.naming.width
+        numbers = np.full(n_clusters, -1)
+        numbers[list(heirs.values())] = earlier.naming.numbers[list(heirs)]
+        appeared = np.flatnonzero(numbers < 0)
+        numbers[appeared] = width + np.arange(len(appeared))
+        naming = Naming(numbers, width + len(appeared), earlier.naming.names)
+        sizes = np.bincount(numbers[clusters], minlength=naming.width)
+
+        def change(number: int, status: str, overlap: float | None, summary: str) -> Entry:
+            size = earlier.sizes[number] if number < width else 0
+            known = {"cluster": number, "name": naming.names.get(number), "status": status}
+            counts = {"size": int(sizes[number]), "earlier_size": size, "overlap": overlap}
+            return known | counts | {"summary": summary}
+
+        changes = []
+        for old, number in enumerate(earlier.naming.numbers.tolist()):
+            claimed = self.labels == old
+            if old in heirs:
+                members = after == heirs[old]
+                drift = self._drift(old, np.flatnonzero(members & (self.labels >= 0)))
+                status, overlap = "drifted" if drift else "kept", float(claimed[members].mean())
+                changes.append(change(number, status, overlap, drift or "as before"))
+            elif len(left := numbers[after[claimed & (self._excess <= 0)]]):
+                summary = f"most of its groups are now in cluster {np.bincount(left).argmax()}"
+                changes.append(change(number, "vanished", None, summary))
+            else:
+                changes.append(change(number, "vanished", None, "no group is like it now"))
+        for new in appeared.tolist():
+            members, summary = after == new, "unlike the earlier clusters"
+            if len(usual := self.labels[members & (self._excess <= 0)]) > members.sum() / 2:
+                summary = (
+                    f"split from cluster {earlier.naming.numbers[np.bincount(usual).argmax()]}"
+                )
+            changes.append(change(int(numbers[new]), "appeared", None, summary))
+        return naming, sorted(changes, key=lambda change: change["cluster"])
+
+    def _heirs(self, after: Ints, n_clusters: int) -> dict[int, int]:
+        """For each earlier cluster that persists, the new one that it is."""
+        claims = np.zeros((len(self._gaps), n_clusters))
+        for new in np.unique(after).tolist():
+            members = after == new
+            for old in np.unique(self.labels[members & (self.labels >= 0)]).tolist():
+                claimed = self.labels == old
+                excess = self._excess[members & claimed]
+                most_of_either = 3 * len(excess) >= min(members.sum(), claimed.sum())
+                if most_of_either and np.median(excess) < _ELSEWHERE * self._gaps[old]:
+                    # Strangers, which had to go somewhere, hardly count beside its own kind.
+                    claims[old, new] = np.where(excess > 0, 0.01, 1.0).sum()
+        return best_matches(claims)
+
+    def _drift(self, old: int, members: Ints) -> str | None:
+        """How the members differ from the earlier cluster, if by more than their halves do."""
+        model, mixtures = self.earlier.model, self.block.mixtures
+        members = members[np.argsort(self.block.keys[members] * 977.0 % 1.0)]
+        # The paper's clusters are narrower than their members, whose distances must tell instead.
+        if len(members) < 4 or (model.objective.published and np.median(self._excess[members]) < 0):
+            return None
+        chosen = np.zeros((3, len(self.block)))
+        for row, groups in zip(chosen, (members, members[::2], members[1::2]), strict=True):
+            row[groups] = model.objective.strengths(self.block.sizes[groups])
+        plan, family = chosen[:, self.block.owners] * mixtures.weights, model.encoder.family
+        plan *= self.block.sizes[members].sum() / plan[0].sum()
+        totals, mass = mixtures.moments.rows.weighted_sums(plan), plan.sum(axis=1)
+        now, one, other = (family.estimate(totals[[i]], mass[[i]], None) for i in range(3))
+        before = model.clusters.weights[[old]] @ model.clusters.moments[old]
+        if family.kl(now, before)[0, 0] < _DRIFT + 2 * family.kl(one, other)[0, 0]:
+            return None
+        traits = model.encoder.distinctive(now[0], before, np.ones(1))
+        return ", ".join(words(traits)) or "its columns combine in other ways"
+
+
+def _sorted_by(part: Part, model: Model, share: float) -> tuple[int, Block, GroupScores]:
+    groups = part.groups.take(sampled(len(part.groups), share))
+    block = Block.join(list(model.blocks(groups)))
+    return len(part.groups), block, score(block, model.objective, model.cost_terms)
+
+
+@dataclass(frozen=True)
+class _Resumption:
+    sample: Sample
+    params: Parameters
+    vectors: Floats
+    labels: Ints  # These three are the earlier model's, for each group.
+    unusual: Mask
+    gaps: Floats
+
+    def fitted(self, sample: Sample, labels: Ints, iterations: int) -> Candidate:
+        used = np.unique(labels[labels >= 0])
+        labels = np.where(labels < 0, -1, np.searchsorted(used, labels))
+        clusters = sample.seed(labels, len(used), self.params.n_global)
+        return sample.improve(clusters, min(iterations, self.params.max_iter))
+
+    def split(self, members: Ints) -> tuple[float, Ints]:
+        """What the best split of these groups gains, and the groups of one half.
+
+        With no count given, only a half that the earlier fit has no place for will do: the same
+        data then gives the same clusters.
+        """
+        automatic, unusual = self.params.n_clusters == "auto", self.unusual[members]
+        best: tuple[float, Ints] = (-np.inf, members[:0])
+        if len(members) < 2 or (automatic and unusual.sum() < _LEAST_NEW):
+            return best
+        part, random = self.sample.take(members), np.random.default_rng(self.params.seed)
+        whole = self.fitted(part, np.zeros(len(members), np.int64), 3)
+        for labels in (best_kmeans(self.vectors[members], 2, random, 2), unusual.astype(np.int64)):
+            if np.ptp(labels) and np.ptp((halves := self.fitted(part, labels, 3)).labels):
+                gain = whole.value - halves.value
+                if gain > best[0] and (not automatic or self._is_new(part, halves, members, gain)):
+                    best = gain, members[halves.labels == 1]
+        return best
+
+    def _is_new(self, part: Sample, halves: Candidate, members: Ints, gain: float) -> bool:
+        objective = part.objective
+        leads = (
+            margins(halves.odds) * objective.lambda_assign / objective.strengths(part.block.sizes)
+        )
+        # Chance gives a split about a nat for each further parameter and each group.
+        chance = 0.0 if objective.published else halves.clusters.moments[0].size + len(members)
+        return gain > chance and any(
+            half.sum() >= _LEAST_NEW
+            and self.unusual[members[half]].mean() > 2 / 3
+            and np.median(leads[half]) > _APART * np.median(self.gaps[members[half]])
+            for half in (halves.labels == 0, halves.labels == 1)
+        )
+
+
+def _resume(_threads: Workers, _reporter: Any, resumption: _Resumption) -> Candidate:
+    """The earlier sorting, with clusters split or dropped until their number is right."""
+    sample, wanted = resumption.sample, resumption.params.n_clusters
+    labels = resumption.labels.copy()
+    labels[labels < 0] = labels.max() + 1
+    splits: dict[int, tuple[float, Ints]] = {}
+    while len(used := np.unique(labels).tolist()) < (len(sample) if wanted == "auto" else wanted):
+        splits |= {
+            m: resumption.split(np.flatnonzero(labels == m)) for m in used if m not in splits
+        }
+        gain, half = splits.pop(max(splits, key=lambda m: splits[m][0]))
+        if gain == -np.inf:
+            break
+        labels[half] = used[-1] + 1
+    best = resumption.fitted(sample, labels, 8)
+    while wanted != "auto" and len(best.clusters) > wanted:
+        least_missed = np.bincount(best.labels, margins(best.odds), len(best.clusters)).argmin()
+        kept = np.delete(np.arange(len(best.clusters)), least_missed)
+        best = sample.improve(best.clusters.take(kept), min(4, resumption.params.max_iter))
+    return best
