@@ -53,6 +53,10 @@ class Unavailable(Refusal):
     """The same request may well succeed later."""
 
 
+class SchedulerLost(Refusal):
+    """Dask dropped a fit through no fault of the fit's."""
+
+
 class DiskFull(Refusal):
     def __init__(
         self,

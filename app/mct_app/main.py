@@ -15,7 +15,7 @@ from mct_app.api.access import Access
 from mct_app.api.observing import Observing, request_seconds
 from mct_app.api.openapi import as_text, describe
 from mct_app.api.problems import add_problem_handlers
-from mct_app.api.routes import datasets, fits, health, page, predictions, results
+from mct_app.api.routes import datasets, fits, health, insights, page, predictions, results
 from mct_app.api.scratch import sweep_scratch
 from mct_app.api.serving import HeadAsGet, RetryAfterStop, UnderPrefix
 from mct_app.api.state import State
@@ -56,7 +56,7 @@ def create_app(settings: Settings, database: Database | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     # Routes are tried in turn, so the one whose latency matters most comes first.
-    for module in (predictions, datasets, fits, results, health):
+    for module in (predictions, datasets, fits, results, insights, health):
         app.include_router(module.router)
     page.add_routes(app)
     add_problem_handlers(app)

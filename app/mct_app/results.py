@@ -1,30 +1,27 @@
-"""A fitted model as JSON and CSV, for the service, the command line and the report alike."""
+"""A fitted model as JSON and tables, for the service, the command line and the report alike."""
 
 from __future__ import annotations
 
-import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mct_app.agreement import Labels, scores
+from mct_app.spreadsheet import Table
 
 if TYPE_CHECKING:
     from mct_engine import MCT, Assignments
-    from mct_engine.groups import Groups
+    from mct_engine.groups import Context, Groups
+    from mct_engine.insights import Insights
 
 MAP_GROUPS = 20_000
 SHOWN_OUTLIERS = 50
 SHOWN_LABELS = 200
-# Rows turned into text at a time: few enough that other requests are not kept waiting.
-BATCH_ROWS = 500
-
-# Spreadsheets skip leading blanks before they look for a formula.
-_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
+REPORTED_OUTLIERS = 10
+REPORTED_COLOURINGS = 12
 
 
 def outcome(model: MCT, labels: Labels) -> dict[str, Any]:
@@ -37,6 +34,8 @@ def outcome(model: MCT, labels: Labels) -> dict[str, Any]:
         "size_selection": model.size_selection_,
         "scores": scores(labels, model.assignments_.cluster),
         "warnings": list(model.warnings_),
+        "n_clusters": model.n_clusters_,
+        "changes": model.changes_,
     }
 
 
@@ -55,60 +54,63 @@ def assignment_items(
         }
         if labels is not None:
             item["label"] = labels[j]
+        if name := assignments.cluster_names.get(int(assignments.cluster[j])):
+            item["cluster_name"] = name
         if assignments.unknown[j]:
             item["unknown"] = True
         items.append(item)
     return items
 
 
-def batches(rows: NDArray[Any]) -> Iterator[NDArray[Any]]:
-    return (rows[start : start + BATCH_ROWS] for start in range(0, len(rows), BATCH_ROWS))
+def assignment_table(
+    assignments: Assignments, labels: Labels = None, rows: NDArray[Any] | None = None
+) -> Table:
+    """`group,cluster,distance,outlier_score,probability_0,...`, then any labels and names."""
+    columns = assignments.table()
+    if labels is not None:
+        columns["label"] = np.array(labels, object)
+    if "cluster_name" in columns:
+        columns["cluster_name"] = columns.pop("cluster_name")
+    return [columns if rows is None else {name: values[rows] for name, values in columns.items()}]
 
 
-def assignment_csv(
-    assignments: Assignments, escape: bool = True, rows: NDArray[Any] | None = None
-) -> Iterator[str]:
-    """The table `group,cluster,distance,outlier_score,probability_0,...`, in pieces."""
-    probabilities = (f"probability_{m}" for m in range(assignments.probabilities.shape[1]))
-    yield ",".join(["group", "cluster", "distance", "outlier_score", *probabilities]) + "\n"
-    for batch in batches(np.arange(len(assignments.ids)) if rows is None else rows):
-        yield "".join(
-            f"{_csv_text(item['group'], escape)},{item['cluster']},{item['distance']!r},"
-            f"{item['outlier_score']!r},{','.join(map(repr, item['probabilities']))}\n"
-            for item in assignment_items(assignments, batch)
-        )
-
-
-def _csv_text(text: str, escape: bool) -> str:
-    if escape and _FORMULA.match(text):
-        text = f"'{text}"
-    # Wider than the csv module's rule: where a spreadsheet splits on ; or tab, bare text
-    # after one would start a cell of its own, and could be a formula.
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+def chosen_rows(
+    assignments: Assignments, labels: Labels, cluster: int | None, search: str, sort: str | None
+) -> NDArray[Any]:
+    """Positions of a cluster's groups whose ids hold `search`. A `-` before `sort` descends."""
+    ids, wanted = assignments.ids, np.ones(len(assignments.ids), bool)
+    if cluster is not None:
+        wanted &= assignments.cluster == cluster
+    if part := search.casefold():
+        wanted &= [part in group.casefold() for group in ids]
+    rows = np.flatnonzero(wanted)
+    if sort is None:
+        return rows
+    name, descending = sort.lstrip("-"), sort.startswith("-")
+    if name in ("group", "label"):
+        texts = ids if name == "group" else labels or [None] * len(ids)
+        by_text = sorted(rows.tolist(), key=lambda j: texts[j] or "", reverse=descending)
+        return np.array(by_text, int)
+    is_derived = name == "probability"
+    values = assignments.probabilities.max(axis=1) if is_derived else getattr(assignments, name)
+    return rows[np.argsort(-values[rows] if descending else values[rows], kind="stable")]
 
 
 def overview(model: MCT, labels: Labels) -> dict[str, Any]:
     """The map, the outliers and the clusters against the labels, of a model just fitted."""
     assignments = model.assignments_
-    shown = _stratified_sample(assignments.cluster, MAP_GROUPS)
     farthest = np.lexsort((-assignments.distance, -assignments.outlier_score))[:SHOWN_OUTLIERS]
     return {
         "kind": model.kind_,
         "features": model.features_,
         "n_groups": len(assignments.ids),
-        "map": {
-            "group": [assignments.ids[j] for j in shown.tolist()],
-            "x": model.map_[shown, 0].tolist(),
-            "y": model.map_[shown, 1].tolist(),
-            "cluster": assignments.cluster[shown].tolist(),
-            "sampled": len(shown) < len(assignments.ids),
-        },
+        "map": group_map(model.insights_),
         "outliers": assignment_items(assignments, farthest, labels),
-        "labels": _label_counts(labels, assignments.cluster, model.n_clusters_),
+        "labels": _label_counts(labels, assignments.cluster, len(model.clusters_)),
     }
 
 
-def _stratified_sample(clusters: NDArray[Any], most: int) -> NDArray[Any]:
+def _on_map(clusters: NDArray[Any], most: int = MAP_GROUPS) -> NDArray[Any]:
     """Positions of at most `most` groups: each cluster in proportion, and none left out."""
     if len(clusters) <= most:
         return np.arange(len(clusters))
@@ -135,7 +137,94 @@ def _label_counts(labels: Labels, clusters: NDArray[Any], n_clusters: int) -> di
     return {"names": names, "counts": counts}
 
 
-def group_view(model: MCT, one_group: Groups, labels: Labels = None) -> dict[str, Any]:
-    """A group's assignment, local mixture and transport plan. `labels` holds its one label."""
-    [assignment] = assignment_items(model.assign(one_group), np.arange(1), labels)
-    return assignment | model.explain(one_group)
+def group_map(found: Insights) -> dict[str, Any]:
+    assignments = found.assignments
+    shown = _on_map(assignments.cluster)
+    x, y = found.space.map(shown).T.tolist()
+    return {
+        "group": [assignments.ids[j] for j in shown.tolist()],
+        "x": x,
+        "y": y,
+        "cluster": assignments.cluster[shown].tolist(),
+        "sampled": len(shown) < len(assignments.ids),
+        "projected": True,
+    }
+
+
+class Colours:
+    """What the groups on the map can be coloured by."""
+
+    def __init__(self, found: Insights, labels: Labels, annotations: Context) -> None:
+        self._found, self._labels, self._annotations = found, labels, annotations
+        self._shown = _on_map(found.assignments.cluster)
+
+    def choices(self) -> dict[str, Any]:
+        labels = self._labels and [self._labels[j] for j in self._shown.tolist()]
+        names = {"annotations": list(self._annotations), "features": self._found.colourings}
+        return {"label": labels, **names, "values": None}
+
+    def of_annotation(self, name: str) -> list[Any]:
+        return self._listed(self._annotations[name])
+
+    def of_feature(self, name: str) -> list[Any]:
+        return self._listed(self._found.values(name))
+
+    def _listed(self, values: NDArray[Any]) -> list[Any]:
+        return [None if value != value else value for value in values[self._shown].tolist()]
+
+
+def group_view(
+    model: MCT,
+    found: Insights | None,
+    assignments: Assignments,
+    labels: Labels,
+    j: int,
+    group: Groups,
+) -> dict[str, Any]:
+    """A fitted group's assignment, local mixture and plan; with insights, what is like and odd."""
+    [assignment] = assignment_items(assignments, np.array([j]), labels)
+    view = model.explain(group) | assignment | {"neighbours": None, "reasons": None}
+    if found is not None:
+        view["reasons"] = found.reasons(j, group)
+        view["neighbours"] = [
+            near | {"cluster": int(assignments.cluster[assignments.ids.index(near["group"])])}
+            for near in found.neighbours(j)
+        ]
+    return view
+
+
+def populations(found: Insights) -> dict[str, Any]:
+    return {"populations": found.populations.components, "table": found.population_table()}
+
+
+def report_data(
+    model: MCT,
+    found: Insights,
+    labels: Labels,
+    annotations: Context,
+    groups_at: Callable[[list[int]], Iterable[Groups]],
+    **answers: Any,
+) -> dict[str, Any]:
+    """What `render_report` shows. `answers`: the fit, clusters, overview, map and dataset.
+
+    A report cannot ask for more, so it carries the typical and the odd groups, and some colourings.
+    """
+    assignments = found.assignments
+    wanted = {group for cluster in answers["clusters"] for group in cluster["exemplars"]}
+    wanted |= {item["group"] for item in answers["overview"]["outliers"][:REPORTED_OUTLIERS]}
+    positions = [j for j, group in enumerate(assignments.ids) if group in wanted]
+    colours, most = Colours(found, labels, annotations), REPORTED_COLOURINGS
+    colourings = {
+        "annotation": {name: colours.of_annotation(name) for name in list(annotations)[:most]},
+        "feature": {name: colours.of_feature(name) for name in found.colourings[:most]},
+    }
+    return answers | {
+        "groups": [
+            group_view(model, found, assignments, labels, j, group)
+            for j, group in zip(positions, groups_at(positions), strict=True)
+        ],
+        "map": answers["map"] | colours.choices() | {"colourings": colourings},
+        "features": found.feature_table(),
+        "populations": populations(found),
+        "associations": {"items": found.associations},
+    }

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any, Literal, Unpack
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from mct_client._http import Resource, Session, idempotency_header, route
 from mct_client._options import ReadOptions
@@ -54,6 +54,10 @@ class Dataset(Resource):
     read_as: ReadAs
     warnings: list[str]
     created_at: datetime
+    categories: list[str] = Field(default=[])
+    blanks: dict[str, int] = Field(default={})
+    annotation_columns: list[str] = Field(default=[])
+    options: dict[str, Any] | None = None
 
     def delete(self) -> None:
         """Delete it. The server refuses while fits use it."""

@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self, Unpack
@@ -13,8 +13,19 @@ from pydantic import BaseModel, Field
 from mct_client._assignments import Assignment, Assignments, GroupView
 from mct_client._datasets import Dataset, dataset_id
 from mct_client._errors import APIError, ConnectionFailed, MCTError, WaitTimeout
+from mct_client._frames import Rows
 from mct_client._http import BUSY_STATUSES, Resource, Session, idempotency_header, pause, route
+from mct_client._insights import (
+    Association,
+    Comparison,
+    Distances,
+    FeatureTable,
+    GroupMap,
+    Observations,
+    Populations,
+)
 from mct_client._mixtures import Cluster
+from mct_client._notebook import fit_html
 from mct_client._options import FitFields, ReadOptions
 from mct_client._progress import Progress, Watcher, watcher_for
 from mct_client._uploads import Data, to_json, upload
@@ -24,6 +35,7 @@ WATCHED_HOLD_SECONDS = 1
 HOLD_SECONDS = 20
 # How much longer than that an answer may take.
 GRACE_SECONDS = 5
+LONG_PAGE = 20_000
 
 
 class Scores(BaseModel):
@@ -50,6 +62,18 @@ class SizeCandidate(BaseModel):
     chosen: bool
 
 
+class Change(BaseModel):
+    """What became of a cluster since the fit that this one started from."""
+
+    cluster: int
+    name: str | None
+    status: Literal["kept", "drifted", "appeared", "vanished"]
+    size: int
+    earlier_size: int
+    overlap: float | None
+    summary: str
+
+
 class Fit(Resource):
     """One run of the method on a data set, as last seen. `wait` and `reload` refresh it."""
 
@@ -60,8 +84,8 @@ class Fit(Resource):
     params: dict[str, Any]
     objective_trace: list[float] = Field(default=[], repr=False)
     converged: bool | None = None
-    selection: list[Candidate] = Field(default=[], repr=False)
-    size_selection: list[SizeCandidate] = Field(default=[], repr=False)
+    selection: Rows[Candidate] = Field(default=Rows(), repr=False)
+    size_selection: Rows[SizeCandidate] = Field(default=Rows(), repr=False)
     scores: Scores | None = None
     warnings: list[str] = Field(default=[])
     error: str | None = None
@@ -69,6 +93,13 @@ class Fit(Resource):
     created_at: datetime
     started_at: datetime | None = None
     finished_at: datetime | None = None
+    name: str | None = None
+    cluster_names: dict[int, str] = Field(default={})
+    asked: dict[str, Any] = Field(default={}, repr=False)
+    n_clusters: int | None = None
+    plausible_counts: list[int] = Field(default=[], repr=False)
+    start_from: str | None = None
+    changes: Rows[Change] | None = Field(default=None, repr=False)
 
     def wait(self, timeout: float = 3600, *, progress: bool | Watcher | None = None) -> Self:
         """Return once the fit has succeeded, riding out restarts of the server.
@@ -115,22 +146,74 @@ class Fit(Resource):
         """Stop a queued or running fit."""
         return self._refresh("POST", "cancel")
 
+    def rename(
+        self, name: str | None = None, cluster_names: Mapping[int, str | None] | None = None
+    ) -> Self:
+        """Name the fit, or some of its clusters by their numbers. An empty name removes one."""
+        names = {"cluster_names": {str(m): text for m, text in (cluster_names or {}).items()}}
+        return self._refresh("PATCH", json=names if name is None else names | {"name": name})
+
     def delete(self) -> None:
         self._session.send("DELETE", self._route())
 
-    def clusters(self) -> list[Cluster]:
-        """The clusters, largest first."""
+    def clusters(self) -> Rows[Cluster]:
+        """The clusters by their numbers: largest first, unless the fit started from another."""
         answer = self._session.json("GET", self._route("clusters"))
-        return [Cluster.model_validate(cluster) for cluster in answer["clusters"]]
+        return Rows(map(Cluster.model_validate, answer["clusters"]))
 
-    def assignments(self, *, cluster: int | None = None) -> Assignments:
-        """Every fitted group's cluster, or the groups of one cluster."""
-        items = self._session.items(self._route("assignments"), cluster=cluster)
+    def assignments(
+        self, *, cluster: int | None = None, search: str | None = None, sort: str | None = None
+    ) -> Assignments:
+        """The fitted groups' clusters: all, or those of one cluster, or with `search` in their id.
+
+        `sort` is a column, with `-` in front for high to low: `-outlier_score`.
+        """
+        path = self._route("assignments")
+        items = self._session.items(
+            path, cluster=cluster, search=search, sort=sort, limit=LONG_PAGE
+        )
         return Assignments(map(Assignment.model_validate, items))
 
     def group(self, id: str) -> GroupView:
-        """One fitted group beside its cluster."""
-        return GroupView.model_validate(self._session.json("GET", self._route("groups", str(id))))
+        """One fitted group beside its cluster, with its `neighbours` and its `reasons`."""
+        answer = self._session.json("GET", self._route("groups", str(id)), **self._held())
+        return GroupView.model_validate(answer)
+
+    def distances(self) -> Distances:
+        """The distance between each two groups, for up to 2,000 groups."""
+        return Distances.model_validate(self._insight("distances"))
+
+    def map(self, *, annotation: str | None = None, feature: str | None = None) -> GroupMap:
+        """The groups in a plane, with the `values` of an annotation or a feature to colour by."""
+        return GroupMap.model_validate(self._insight("map", annotation=annotation, feature=feature))
+
+    def features(self) -> FeatureTable:
+        """Each cluster's mean of each feature, and share of each level or token."""
+        return FeatureTable.model_validate(self._insight("features"))
+
+    def populations(self) -> Populations:
+        """The components that all groups share, and each group's shares of them."""
+        answer = self._insight("populations", limit=1)
+        items = list(self._session.items(self._route("populations"), limit=LONG_PAGE))
+        return Populations.model_validate(answer | {"items": items})
+
+    def observations(self) -> Observations:
+        """Each observation's row in the file, group, cluster and population."""
+        path, held = self._route("observations"), self._held()
+        return Observations(
+            self._session.send("GET", path, params={"escape": False}, **held).content
+        )
+
+    def associations(self) -> Rows[Association]:
+        """Each annotation tested against the clusters, and against each population's share."""
+        return Rows(map(Association.model_validate, self._insight("associations")["items"]))
+
+    def compare(self, other: "Fit | str") -> Comparison:
+        """How this fit and another differ, over the groups that both hold."""
+        path = self._route("comparison", other if isinstance(other, str) else other.id)
+        pages = list(self._session.pages(path, limit=LONG_PAGE))
+        moved = [move for page in pages for move in page["moved"]]
+        return Comparison.model_validate(pages[0] | {"moved": moved})
 
     def predict(
         self, data: Dataset | Data, *, groups: Data | None = None, **options: Unpack[ReadOptions]
@@ -150,6 +233,27 @@ class Fit(Resource):
         """Download the model file that `mct predict` and `MCT.load` read."""
         content = self._session.send("GET", self._route("model")).content
         Path(path).expanduser().write_bytes(content)
+
+    def save_report(self, path: str | os.PathLike[str]) -> None:
+        """Download one HTML file that shows the fit, and needs no server."""
+        content = self._session.send("GET", self._route("report"), **self._held()).content
+        Path(path).expanduser().write_bytes(content)
+
+    def _repr_html_(self) -> str:
+        try:
+            clusters = self.clusters() if self.status == "succeeded" else Rows()
+        except MCTError:  # A copy without a client, or a server that is away.
+            clusters = Rows()
+        return fit_html(self.model_dump(), clusters)
+
+    def _held(self) -> dict[str, Any]:
+        """For a result that a worker may have to compute: the server answers before we give up."""
+        hold = min(HOLD_SECONDS, (self._session.http.timeout.read or math.inf) / 2)
+        return {"headers": {"Prefer": f"wait={hold:g}"}}
+
+    def _insight(self, name: str, **params: Any) -> Any:
+        given = {key: value for key, value in params.items() if value is not None}
+        return self._session.json("GET", self._route(name), params=given, **self._held())
 
     def _route(self, *segments: str) -> str:
         return route("fits", self.id, *segments)
@@ -184,11 +288,17 @@ class Fits:
         self,
         dataset: Dataset | str,
         *,
+        name: str | None = None,
+        start_from: Fit | str | None = None,
         idempotency_key: str | None = None,
         **fields: Unpack[FitFields],
     ) -> Fit:
-        """Queue a fit, and return at once. Calls with the same key make one fit between them."""
-        given = {name: value for name, value in fields.items() if value is not None}
+        """Queue a fit, and return at once. Calls with the same key make one fit between them.
+
+        With `start_from`, the clusters that persist keep that fit's numbers and names.
+        """
+        asked = {**fields, "name": name, "start_from": getattr(start_from, "id", start_from)}
+        given = {field: value for field, value in asked.items() if value is not None}
         answer = self._session.json(
             "POST",
             "/fits",

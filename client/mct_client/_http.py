@@ -18,6 +18,8 @@ BUSY_STATUSES = frozenset({429, 502, 503, 504})
 FIRST_PAUSE_SECONDS = 0.25
 LONGEST_PAUSE_SECONDS = 30
 PAGE_SIZE = 1000
+# How long to keep asking for a result that a worker is computing.
+PENDING_SECONDS = 3600
 
 
 def route(*segments: str) -> str:
@@ -49,7 +51,7 @@ class Session:
         """The successful answer, or `APIError`, or `ConnectionFailed`."""
         request = self.http.build_request(method, path, **parts)
         last_attempt = self.retries if retries is None else retries
-        attempt = 0
+        attempt, deadline = 0, time.monotonic() + PENDING_SECONDS
         while True:
             asked_pause = 0.0
             try:
@@ -62,8 +64,11 @@ class Session:
                 deleted = attempt > 0 and method == "DELETE" and response.status_code == 404
                 if response.is_success or deleted:
                     return response
+                refusal = _refusal(response)
+                if refusal.problem.get("pending") and time.monotonic() < deadline:
+                    attempt = -1  # A worker is at it, so this was no failed try.
                 if response.status_code not in BUSY_STATUSES or attempt >= last_attempt:
-                    raise _refusal(response)
+                    raise refusal
                 asked = response.headers.get("Retry-After", "")
                 asked_pause = float(asked) if asked.isdecimal() else 0.0
             time.sleep(max(pause(attempt), min(asked_pause, LONGEST_PAUSE_SECONDS)))
@@ -79,11 +84,14 @@ class Session:
 
     def items(self, path: str, **filters: Any) -> Iterator[dict[str, Any]]:
         """Every item of a list, fetching each page when it is reached."""
+        return (item for page in self.pages(path, **filters) for item in page["items"])
+
+    def pages(self, path: str, **filters: Any) -> Iterator[dict[str, Any]]:
         given = {name: value for name, value in filters.items() if value is not None}
-        params = httpx.QueryParams(limit=PAGE_SIZE, **given)
+        params = httpx.QueryParams({"limit": PAGE_SIZE} | given)
         while True:
             page = self.json("GET", path, params=params)
-            yield from page["items"]
+            yield page
             if page["next"] is None:
                 return
             # Only the query: behind a proxy, the server may not know its own public address.

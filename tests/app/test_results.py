@@ -47,8 +47,10 @@ def test_the_overview_of_many_groups_is_bounded_and_leaves_no_cluster_out():
         unknown=np.zeros(n, bool),
         warnings=[],
     )
+    space = SimpleNamespace(map=lambda rows: np.zeros((len(rows), 2)))
+    found = SimpleNamespace(assignments=assignments, space=space)
     model = SimpleNamespace(
-        assignments_=assignments, kind_="points", features_=[], map_=np.zeros((n, 2)), n_clusters_=3
+        assignments_=assignments, kind_="points", features_=[], insights_=found, clusters_=sizes
     )
     overview = results.overview(model, labels=ids)
     assert overview["map"]["sampled"]

@@ -4,6 +4,7 @@ import pytest
 from pydantic import TypeAdapter, create_model
 
 import mct_client
+from mct_app.api import insight_schemas as insights
 from mct_app.api import result_schemas as results
 from mct_app.datasets import schemas as datasets
 from mct_app.fits import schemas as fits
@@ -45,10 +46,25 @@ def test_keyword_arguments_are_the_services(theirs):
 
 
 @pytest.mark.parametrize(
-    "theirs", [datasets.Dataset, read.Preview, fits.Fit, results.Cluster, results.GroupView]
+    ("name", "theirs"),
+    {
+        "Dataset": datasets.Dataset,
+        "Preview": read.Preview,
+        "Fit": fits.Fit,
+        "Cluster": results.Cluster,
+        "Comparison": results.Comparison,
+        "GroupView": insights.GroupView,
+        "Association": insights.Association,
+        "Distances": insights.Distances,
+        "FeatureTable": insights.FeatureTable,
+        "GroupMap": insights.ColouredMap,
+        "Populations": insights.Populations,
+    }.items(),
 )
-def test_answers_have_the_services_fields_and_types(theirs):
-    assert types_of(getattr(mct_client, theirs.__name__)) == types_of(theirs)
+def test_answers_have_the_services_fields_and_types(name, theirs):
+    # The client follows `next` itself.
+    wanted = {pair for pair in types_of(theirs) if pair[0] != ".next"}
+    assert types_of(getattr(mct_client, name)) == wanted
 
 
 def test_all_lists_the_public_names():

@@ -1,5 +1,6 @@
 """A real server behind a connection that fails."""
 
+import time
 from types import SimpleNamespace
 
 import httpx
@@ -36,7 +37,9 @@ LOST = httpx.ReadError("Connection reset by peer")
 @pytest.fixture
 def pauses(monkeypatch):
     taken = []
-    monkeypatch.setattr(_http, "time", SimpleNamespace(sleep=taken.append))
+    monkeypatch.setattr(
+        _http, "time", SimpleNamespace(sleep=taken.append, monotonic=time.monotonic)
+    )
     return taken
 
 

@@ -1,41 +1,44 @@
-"""Assignments as an HTTP answer: JSON or CSV, streamed when there are many."""
+"""Results as HTTP answers: JSON or CSV, streamed when they are long."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 from numpy.typing import NDArray
 
-from mct_app import results
-from mct_app.agreement import Labels
 from mct_app.database.packing import to_json
-from mct_engine import Assignments
+from mct_app.spreadsheet import Table, table_csv
+
+_JSON = "application/json"
+# Items turned into text at a time: few enough that other requests are not kept waiting.
+_BATCH_ITEMS = 500
 
 
 def download(file_name: str) -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="{file_name}"'}
 
 
-def as_csv(
-    assignments: Assignments, rows: NDArray[Any], *, escape: bool, file_name: str
-) -> Response:
-    table = results.assignment_csv(assignments, escape, rows)
-    return StreamingResponse(table, media_type="text/csv", headers=download(file_name))
+def as_csv(table: Table, file_name: str, *, escape: bool) -> Response:
+    pieces = table_csv(table, escape)
+    return StreamingResponse(pieces, media_type="text/csv", headers=download(file_name))
 
 
-def as_json(
-    assignments: Assignments, rows: NDArray[Any], labels: Labels, **beside: Any
+def as_json(value: Any) -> Response:
+    return Response(to_json(value), media_type=_JSON)
+
+
+def as_list(
+    items: Callable[[NDArray[Any]], Any], rows: NDArray[Any], key: str = "items", **beside: Any
 ) -> Response:
-    """`{"items": [...]}` and the fields `beside` it."""
+    """`{key: items(rows)}`, and the fields `beside` it."""
 
     def pieces() -> Iterator[bytes]:
-        yield b'{"items":['
-        for number, batch in enumerate(results.batches(rows)):
-            items = to_json(results.assignment_items(assignments, batch, labels))
-            yield b"," * bool(number) + items[1:-1]
+        yield b'{"%b":[' % key.encode()
+        for start in range(0, len(rows), _BATCH_ITEMS):
+            yield b"," * bool(start) + to_json(items(rows[start : start + _BATCH_ITEMS]))[1:-1]
         yield b"]," + to_json(beside)[1:]
 
-    if len(rows) > results.BATCH_ROWS:
-        return StreamingResponse(pieces(), media_type="application/json")
-    return Response(b"".join(pieces()), media_type="application/json")
+    if len(rows) > _BATCH_ITEMS:
+        return StreamingResponse(pieces(), media_type=_JSON)
+    return Response(b"".join(pieces()), media_type=_JSON)

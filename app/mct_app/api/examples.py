@@ -31,6 +31,7 @@ UPLOADS: dict[str, Any] = {
 TEXTS = {
     "text/csv": "group,cluster,distance,outlier_score,probability_0,probability_1\n"
     "a,0,0.41,0.35,0.97,0.03\n",
+    "text/html": "<!doctype html>",
     "text/plain": "# TYPE mct_queue_depth gauge\nmct_queue_depth 2.0\n",
 }
 
@@ -105,11 +106,13 @@ _CLUSTER = {
 }
 
 SCHEMAS: dict[str, Any] = {
-    "AssignmentPage": {"items": [_ASSIGNMENT], "next": None},
+    "AssignmentPage": {"items": [_ASSIGNMENT], "next": None, "total": 1},
     "Clusters": {"clusters": [_CLUSTER]},
     "Dataset": _DATASET,
     "DatasetPage": {"items": [_DATASET], "next": "http://127.0.0.1:8000/datasets?cursor=7"},
+    "Distances": {"groups": ["a", "b"], "distances": [[0.0, 4.3], [4.3, 0.0]]},
     "Fit": _FIT,
+    "FitNames": {"name": "March", "cluster_names": {"0": "commuters"}},
     "FitPage": {"items": [_FIT], "next": None},
     "FitRequest": {"dataset_id": _DATASET_ID, "n_clusters": 2},
     "GroupView": _ASSIGNMENT

@@ -1,4 +1,4 @@
-"""Following a fit as it changes, for `Prefer: wait` and for server-sent events."""
+"""Following a fit as it changes, for requests that wait and for server-sent events."""
 
 import asyncio
 import time
@@ -10,7 +10,7 @@ from fastapi import Request
 
 from mct_app.api.state import state_of
 from mct_app.errors import NotFound, Unavailable
-from mct_app.fits import service
+from mct_app.fits import insights, service
 from mct_app.fits.schemas import ENDED, Fit, Progress
 
 # In case a wake-up is lost, and to notice a client that has left.
@@ -19,22 +19,43 @@ _LOOK_SECONDS = 2.0
 _SILENT_SECONDS = 15.0
 
 
-async def _looks(request: Request, fit: Fit, seconds: float) -> AsyncGenerator[Fit]:
-    """The fit whenever it may have changed, until it ends, time is up or either side leaves."""
+async def _wakings(request: Request, fit_id: str, seconds: float) -> AsyncGenerator[None]:
+    """Yields now, and whenever the fit may have changed, until time is up or either side leaves."""
     state = state_of(request)
     loop, changed = asyncio.get_running_loop(), asyncio.Event()
     deadline = time.monotonic() + seconds
-    with state.database.signals.following(fit.id, lambda: loop.call_soon_threadsafe(changed.set)):
-        while fit.status not in ENDED:
+    with state.database.signals.following(fit_id, lambda: loop.call_soon_threadsafe(changed.set)):
+        while True:
             changed.clear()
-            with suppress(Unavailable):
-                fit = await to_thread.run_sync(service.get, state.database, fit.id)
-            yield fit
+            yield
             left = deadline - time.monotonic()
-            if fit.status in ENDED or left <= 0 or state.closing or await request.is_disconnected():
+            if left <= 0 or state.closing or await request.is_disconnected():
                 return
             with suppress(TimeoutError):
                 await asyncio.wait_for(changed.wait(), min(left, _LOOK_SECONDS))
+
+
+async def _looks(request: Request, fit: Fit, seconds: float) -> AsyncGenerator[Fit]:
+    """The fit whenever it may have changed, until it ends."""
+    if fit.status in ENDED:
+        return
+    async with aclosing(_wakings(request, fit.id, seconds)) as wakings:
+        async for _ in wakings:
+            with suppress(Unavailable):
+                fit = await to_thread.run_sync(service.get, state_of(request).database, fit.id)
+            yield fit
+            if fit.status in ENDED:
+                return
+
+
+async def wait_for_insights(request: Request, fit_id: str, seconds: float) -> str | None:
+    """The bundle of the fit's insights, or None if they are not there in time."""
+    database = state_of(request).database
+    async with aclosing(_wakings(request, fit_id, seconds)) as wakings:
+        async for _ in wakings:
+            if bundle_id := await to_thread.run_sync(insights.request, database, fit_id):
+                return bundle_id
+    return None
 
 
 async def wait_for_end(request: Request, fit: Fit, seconds: float) -> Fit:

@@ -11,12 +11,12 @@ from mct_app.api.access import is_public
 from mct_app.api.problems import MEDIA_TYPE, Problem, title_of
 from mct_app.api.query import query_parameters
 from mct_app.datasets.schemas import JsonUpload
-from mct_app.fits.schemas import FitRequest, StoredGroups
+from mct_app.fits.schemas import FitNames, FitRequest, StoredGroups
 from mct_engine.read import ReadOptions
 
 Responses = dict[int | str, dict[str, Any]]
 
-_SECTIONS = ("Data sets", "Fits", "Results", "Predictions", "Operations")
+_SECTIONS = ("Data sets", "Fits", "Results", "Insights", "Predictions", "Operations")
 _MEANINGS = {
     401: "The server has API keys, and the request carries none of them.",
     403: "The server has no API keys, and the request's Host or Origin is another site's.",
@@ -27,7 +27,7 @@ _MEANINGS = {
     422: "A file, field or parameter cannot be used; `detail` says which, and what to do.",
     429: "The queue is full. `Retry-After` says when to try again.",
     500: "A fault in the server; `detail` says where to find it in the log.",
-    503: "The database, or for /readyz every worker, is away. Try again after `Retry-After`.",
+    503: "The database or every worker is away, or a result is pending. See `Retry-After`.",
     507: "The server's disk is full, and nothing was stored.",
 }
 
@@ -80,7 +80,7 @@ def file_upload(options: type[ReadOptions], *, or_dataset: bool = False) -> dict
     """For `openapi_extra`: the read options, and a file in each way that it may be sent."""
     binary = {"type": "string", "format": "binary"}
     parts = {
-        "file": binary | {"description": "The observations, in any format."},
+        "file": binary | {"description": "The observations. Several such parts are one study."},
         "groups": binary | {"description": "A table of `group`, `label` and context columns."},
     }
     as_json: dict[str, Any] = _reference("JsonUpload")
@@ -115,7 +115,7 @@ def describe(app: FastAPI) -> dict[str, Any]:
     document["tags"] = [{"name": name} for name in _SECTIONS]
     schemas = document["components"]["schemas"]
     del schemas["HTTPValidationError"], schemas["ValidationError"]
-    for model in (Problem, FitRequest, JsonUpload, StoredGroups):
+    for model in (Problem, FitRequest, FitNames, JsonUpload, StoredGroups):
         schema = model.model_json_schema(ref_template=_reference("{model}")["$ref"])
         schemas |= schema.pop("$defs", {}) | {model.__name__: schema}
     for name, example in examples.SCHEMAS.items():

@@ -7,6 +7,7 @@ from fastapi import Header, Path, Query, Request
 
 # Longer pages are cut to this, and `next` leads on.
 MOST_LISTED = 1000
+MOST_GROUPS_LISTED = 100_000
 _LONGEST_WAIT = 3600.0
 _WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 _QUALITY = re.compile(r";\s*q\s*=\s*([01](?:\.[0-9]*)?)")
@@ -34,16 +35,26 @@ Prefer = Annotated[
     ),
 ]
 ESCAPE = "In CSV, put `'` before text that a spreadsheet would run as a formula."
+Escape = Annotated[bool, Query(description=ESCAPE)]
 
 
 def next_page(request: Request, cursor: int | None) -> str | None:
     return None if cursor is None else str(request.url.include_query_params(cursor=cursor))
 
 
-def wait_seconds(prefer: str | None) -> float:
+def page_of(
+    request: Request, total: int, limit: int, cursor: int | None
+) -> tuple[slice, str | None]:
+    """One page of a list of groups, and the URL of the next."""
+    start = cursor or 0
+    stop = start + min(limit, MOST_GROUPS_LISTED)
+    return slice(start, stop), next_page(request, stop if stop < total else None)
+
+
+def wait_seconds(prefer: str | None, default: float = 0.0) -> float:
     """RFC 7240 has a server ignore the preferences that it does not understand."""
     found = _WAIT.search(prefer or "")
-    return min(float(found[1]), _LONGEST_WAIT) if found else 0.0
+    return min(float(found[1]), _LONGEST_WAIT) if found else default
 
 
 def wants_csv(request: Request) -> bool:

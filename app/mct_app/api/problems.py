@@ -55,6 +55,7 @@ class Problem(BaseModel):
     candidates: list[str] = Field([], description="Likely values for that option.")
     fits: list[str] = Field([], description="The fits that keep a data set from being deleted.")
     compiling: bool = Field(False, description="From /readyz: a first start is compiling kernels.")
+    pending: bool = Field(False, description="A worker is to compute the result: ask again.")
 
 
 def title_of(status: int) -> str:
@@ -112,7 +113,7 @@ def _allowed_methods(request: Request) -> str:
         scope = {"type": "http", "path": path, "headers": [], "method": method}
         return any(route.matches(scope)[0] is Match.FULL for route in request.app.routes)
 
-    return ", ".join(filter(is_served, ("GET", "POST", "DELETE")))
+    return ", ".join(filter(is_served, ("GET", "POST", "PATCH", "DELETE")))
 
 
 async def _answer(request: Request, error: Exception) -> Response:

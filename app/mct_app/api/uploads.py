@@ -1,9 +1,10 @@
-"""Receiving a file: as the raw body or as multipart, in memory if small and else on disk."""
+"""Receiving files: as the raw body or as multipart, in memory if small and else on disk."""
 
 import asyncio
 import hashlib
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
+from os.path import commonpath
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -14,9 +15,9 @@ from mct_app.api.multipart import Multipart, boundary_of
 from mct_app.api.scratch import Scratch
 from mct_app.api.state import State, state_of
 from mct_app.datasets.reading import Source
-from mct_app.errors import Invalid, Stalled
+from mct_app.errors import Invalid, Stalled, TooLarge
 from mct_engine.read import ReadOptions
-from mct_engine.read.errors import over_limit
+from mct_engine.read.errors import over_limit, quote
 
 T = TypeVar("T")
 
@@ -24,13 +25,16 @@ T = TypeVar("T")
 SMALL_BYTES = 4 * 2**20
 _BATCH_BYTES = 2 * 2**20
 _SILENT_SECONDS = 300
+MOST_FILES = 10_000
 # gzip, zip (and Excel), bzip2, xz, zstd and Parquet hold many times their size.
 _COMPRESSED = (b"\x1f\x8b", b"PK", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PAR1")
 _EXPANSION = 16
 
 
 class _Part:
-    def __init__(self, place: Callable[[], Path], *, digest: bool) -> None:
+    def __init__(self, place: Callable[[], Path], room: int, *, digest: bool) -> None:
+        self.size = 0
+        self._room = room
         self.digest = hashlib.sha256() if digest else None
         self._place = place
         self._buffer = bytearray()
@@ -39,7 +43,8 @@ class _Part:
     def write(self, data: bytes | memoryview) -> None:
         if self.digest:
             self.digest.update(data)
-        if self._file is None and len(self._buffer) + len(data) > SMALL_BYTES:
+        self.size += len(data)
+        if self._file is None and self.size > self._room:
             self._file = self._place().open("wb")
             self._file.write(self._buffer)
             self._buffer.clear()
@@ -49,9 +54,8 @@ class _Part:
             self._buffer += data
 
     @property
-    def is_large(self) -> bool:
-        expansion = _EXPANSION if self._buffer.startswith(_COMPRESSED) else 1
-        return self._file is not None or len(self._buffer) * expansion > SMALL_BYTES
+    def expanded_size(self) -> int:
+        return self.size * (_EXPANSION if self._buffer.startswith(_COMPRESSED) else 1)
 
     def content(self) -> Path | bytes:
         self.close()
@@ -63,28 +67,45 @@ class _Part:
 
 
 class Upload:
-    """The parts `file` and `groups` of one request."""
+    """The files of one request, and its table of groups."""
 
     def __init__(self, state: State, *, digest: bool) -> None:
-        self.file_name: str | None = None
         self._state = state
         self._digest = digest
-        self._parts: dict[str, _Part] = {}
+        self._files: dict[str, _Part] = {}
+        self._table: _Part | None = None
+        self._parts: list[_Part] = []
+        self._room = SMALL_BYTES
         self._scratch: Scratch | None = None
 
+    @property
+    def name(self) -> str | None:
+        """The file's name, or for several their folder's."""
+        if len(self._files) == 1:
+            return next(iter(self._files)) or None
+        return commonpath([name.lstrip("/") for name in self._files]) or f"{len(self._files)} files"
+
+    @property
+    def small_body(self) -> bytes:
+        """The content of a lone file that is in memory; else empty."""
+        first, *others = self._files.values()
+        return content if not others and isinstance(content := first.content(), bytes) else b""
+
     def source(self, options: ReadOptions) -> Source:
-        table = self._parts.get("groups")
+        files = {name: part.content() for name, part in self._files.items()}
         # A form whose second file was not chosen sends it empty.
-        groups_table = (table and table.content()) or None
-        limits = self._state.settings.read_limits
-        return Source(self._parts["file"].content(), groups_table, options, limits)
+        groups_table = (self._table and self._table.content()) or None
+        file = files if len(files) > 1 else files.popitem()[1]
+        return Source(file, groups_table, options, self._state.settings.read_limits)
 
     def digests(self) -> list[str]:
-        return [p.digest.hexdigest() for _, p in sorted(self._parts.items()) if p.digest]
+        parts = [*self._files.values(), self._table]
+        names = list(self._files) if len(self._files) > 1 else []
+        return [part.digest.hexdigest() for part in parts if part and part.digest] + names
 
     @property
     def is_large(self) -> bool:
-        return any(part.is_large for part in self._parts.values())
+        return sum(part.expanded_size for part in self._parts) > SMALL_BYTES
 
     @property
     def limiter(self) -> CapacityLimiter:
@@ -133,14 +154,30 @@ class Upload:
                 await to_thread.run_sync(self._remove_files, scratch)
 
     def _begin_part(self, name: str, file_name: str | None) -> Callable[[Any], None]:
-        if name in self._parts:
-            raise Invalid(
-                f"The multipart part {name!r} came twice. Send one file, or one zip of several."
-            )
+        if self._parts:
+            self._parts[-1].close()
+            self._room = max(0, self._room - self._parts[-1].size)
+        # A number, since a user's name must not choose a path.
+        number = str(len(self._parts))
+        part = _Part(lambda: self._folder() / number, self._room, digest=self._digest)
+        self._parts.append(part)
         if name == "file":
-            self.file_name = file_name
-        self._parts[name] = _Part(lambda: self._folder() / name, digest=self._digest)
-        return self._parts[name].write
+            self._add_file(file_name or "", part)
+        elif self._table is None:
+            self._table = part
+        else:
+            raise Invalid("The multipart part 'groups' came twice. Send one table of groups.")
+        return part.write
+
+    def _add_file(self, name: str, part: _Part) -> None:
+        if name in self._files or "" in self._files or (self._files and not name):
+            raise Invalid(
+                f"The multipart part 'file' came twice, with no name of its own ({quote(name)}). "
+                "Give each file of a study a different name."
+            )
+        if len(self._files) == MOST_FILES:
+            raise TooLarge(f"An upload holds at most {MOST_FILES:,} files. Send them as one zip.")
+        self._files[name] = part
 
     def _folder(self) -> Path:
         if self._scratch is None:
@@ -149,7 +186,7 @@ class Upload:
         return self._scratch.path
 
     def _remove_files(self, scratch: Scratch) -> None:
-        for part in self._parts.values():
+        for part in self._parts:
             # On a full disk, closing fails once more.
             with suppress(OSError):
                 part.close()

@@ -6,22 +6,23 @@ import os
 import sys
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from mct_app import results
 from mct_app.cli.messages import CommandError, printable
+from mct_app.datasets.shape import describe
+from mct_app.spreadsheet import table_csv
 
 if TYPE_CHECKING:
     from mct_engine import MCT, Assignments
     from mct_engine.read import ReadResult
 
 ASSIGNMENTS, MODEL, REPORT = "assignments.csv", "model.mct", "report.html"
-REPORTED_OUTLIERS = 10
 
 
 def print_table(assignments: Assignments, *, escape: bool) -> None:
     if sys.stdout.isatty():
-        for piece in results.assignment_csv(assignments, escape):
+        for piece in table_csv(results.assignment_table(assignments), escape):
             print(*map(printable, piece.splitlines()), sep="\n")
     else:
         _write_table(sys.stdout.buffer, assignments, escape)
@@ -30,7 +31,8 @@ def print_table(assignments: Assignments, *, escape: bool) -> None:
 
 def _write_table(target: BinaryIO, assignments: Assignments, escape: bool) -> None:
     # Bytes, so that the table is the same UTF-8 in every locale.
-    target.writelines(piece.encode() for piece in results.assignment_csv(assignments, escape))
+    table = results.assignment_table(assignments)
+    target.writelines(piece.encode() for piece in table_csv(table, escape))
 
 
 def require_writable(folder: Path) -> None:
@@ -59,16 +61,16 @@ def _report(model: MCT, read: ReadResult, title: str) -> str:
     from mct_app.web.report import render_report
 
     overview = results.overview(model, read.labels)
-    wanted = {group for cluster in model.clusters_ for group in cluster["exemplars"]}
-    wanted |= {item["group"] for item in overview["outliers"][:REPORTED_OUTLIERS]}
-
-    def view(j: int) -> dict[str, Any]:
-        return results.group_view(model, read.groups.take([j]), read.labels and [read.labels[j]])
-
-    return render_report(
-        title=read.name or title,
+    data = results.report_data(
+        model,
+        model.insights_,
+        read.labels,
+        getattr(read, "annotations", {}),
+        lambda positions: (read.groups.take([j]) for j in positions),
         fit=results.outcome(model, read.labels),
         clusters=model.clusters_,
         overview=overview,
-        groups=[view(j) for j, group in enumerate(read.groups.ids) if group in wanted],
+        map=overview["map"],
+        dataset=describe(read),
     )
+    return render_report(title=read.name or title, **data)

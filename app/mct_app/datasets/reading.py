@@ -12,15 +12,15 @@ from mct_app.database import bundles
 from mct_app.database.connection import Database
 from mct_app.database.packing import to_json
 from mct_app.datasets.parts import database_at, packed_parts, part_starts
-from mct_app.datasets.shape import DataShape
+from mct_app.datasets.shape import DataShape, describe
 from mct_engine.read import Preview, ReadLimits, ReadOptions, ReadResult
 
 
 @dataclass(frozen=True)
 class Source:
-    """An uploaded file, and how to read it."""
+    """An uploaded file, or files by their names, and how to read them."""
 
-    file: Path | bytes
+    file: Any
     groups_table: Path | bytes | None
     options: ReadOptions
     limits: ReadLimits
@@ -48,24 +48,15 @@ def read_and_stage(source: Source, database: Database | URL, bundle_id: str) -> 
 def stage(database: Database, bundle_id: str, result: ReadResult) -> dict[str, Any]:
     groups = result.groups
     starts = part_starts(groups)
-    beside = [("labels", to_json(result.labels)), ("recipe", to_json(result.recipe))]
-    bundles.stage(database, bundle_id, chain(packed_parts(groups, starts), beside))
-    shape = DataShape.of(result)
-    description = {
-        "name": result.name,
-        "kind": shape.kind,
-        "n_groups": shape.n_groups,
-        "n_observations": groups.n_observations,
-        "features": groups.features,
-        "vocabulary_size": shape.width if shape.kind == "tokens" else None,
-        "has_labels": any(label is not None for label in result.labels or ()),
-        "context_columns": list(groups.context),
-        "read_as": result.read_as.model_dump(),
-        "warnings": result.warnings,
+    annotations = {
+        name: values.tolist() for name, values in getattr(result, "annotations", {}).items()
     }
+    known = {"labels": result.labels, "recipe": result.recipe, "annotations": annotations}
+    beside = [(name, to_json(value)) for name, value in known.items()]
+    bundles.stage(database, bundle_id, chain(packed_parts(groups, starts), beside))
     return {
         "bundle_id": bundle_id,
-        "shape": asdict(shape),
+        "shape": asdict(DataShape.of(result)),
         "part_starts": starts,
-        "description": description,
+        "description": describe(result),
     }

@@ -1,7 +1,7 @@
 """Data sets as the API shows them."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -50,6 +50,10 @@ class Dataset(BaseModel):
     read_as: ReadAs
     warnings: list[str]
     created_at: datetime
+    categories: list[str] = Field([], description="The category columns.")
+    blanks: dict[str, int] = Field({}, description="How many blanks each column with any has.")
+    annotation_columns: list[str] = Field([], description="What describes groups, steering no fit.")
+    options: dict[str, Any] | None = Field(None, description="The read options that were given.")
 
 
 class DatasetPage(BaseModel):

@@ -1,4 +1,4 @@
-"""The job queue. A fit's row is its job, and a lease is the right to write to it.
+"""The job queue. A row of `fits` or `insights` is a job, and a lease is the right to write to it.
 
 Every write of an attempt names its lease, so an attempt that has been cancelled or taken over
 changes nothing, however late it wakes.
@@ -6,14 +6,14 @@ changes nothing, however late it wakes.
 
 import logging
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
-from sqlalchemy import ColumnElement, Connection, Row, select, update
+from sqlalchemy import ColumnElement, Connection, Row, Table, select, update
 
 from mct_app.database import bundles
 from mct_app.database.connection import Database, upsert
 from mct_app.database.signals import QUEUE, announce
-from mct_app.database.tables import Now, datasets, fit_totals, fits, new_id
+from mct_app.database.tables import Now, fit_totals, fits, insights, new_id
 
 log = logging.getLogger(__name__)
 
@@ -34,130 +34,157 @@ QUEUED = {
 }
 
 
+# An analysis computes a succeeded fit's insights.
+Task = Literal["analysis", "fit"]
+_TABLES: dict[Task, Table] = {"analysis": insights, "fit": fits}
+
+
 @dataclass(frozen=True)
 class Job:
-    """One attempt at a fit."""
+    """One attempt at a fit, or at its analysis."""
 
+    task: Task
     fit_id: str
     lease: str
     attempt: int
-    fields: dict[str, Any]
-    bundle_id: str
-    part_starts: list[int]
-    n_groups: int
+    timeout_seconds: float | None
+
+    @property
+    def table(self) -> Table:
+        return _TABLES[self.task]
 
     @property
     def is_held(self) -> ColumnElement[bool]:
-        return (fits.c.id == self.fit_id) & (fits.c.lease == self.lease)
+        return (self.table.c.id == self.fit_id) & (self.table.c.lease == self.lease)
 
 
 def claim(
-    database: Database, *, lease_seconds: float, max_attempts: int, take_over: bool = True
+    database: Database,
+    task: Task = "fit",
+    *,
+    lease_seconds: float,
+    max_attempts: int,
+    take_over: bool = True,
 ) -> Job | None:
-    """Lease the oldest fit that is queued or, with `take_over`, whose worker has gone silent."""
-    free = fits.c.status == "queued"
+    """Lease the oldest job that is queued or, with `take_over`, whose worker has gone silent."""
+    table = _TABLES[task]
+    free = table.c.status == "queued"
     if take_over:
-        free |= (fits.c.status == "running") & (fits.c.lease_expires_at < Now())
-    oldest = select(fits).where(free).order_by(fits.c.number).limit(1)
+        free |= (table.c.status == "running") & (table.c.lease_expires_at < Now())
+    oldest = select(table).where(free).order_by(table.c.number).limit(1)
     with database.read(patience=0) as connection:
         # Most wake-ups find nothing, and should not queue for the right to write.
-        if connection.scalar(oldest.with_only_columns(fits.c.id)) is None:
+        if connection.scalar(oldest.with_only_columns(table.c.id)) is None:
             return None
     with database.write() as connection:
         while row := connection.execute(oldest.with_for_update(skip_locked=True)).first():
             if row.status == "queued" or row.attempts < max_attempts:
-                return _lease(connection, row, lease_seconds)
-            error = gave_up(row.attempts, "its worker was killed or stopped answering")
-            end(connection, fits.c.id == row.id, "failed", error=error)
-            log.warning("Fit failed", extra={"fit_id": row.id, "error": error})
+                return _lease(connection, task, row, lease_seconds)
+            error = gave_up(task, row.attempts, "its worker was killed or stopped answering")
+            end(connection, table.c.id == row.id, "failed", table, error=error)
+            log.warning(f"{task.title()} failed", extra={"fit_id": row.id, "error": error})
     return None
 
 
-def _lease(connection: Connection, row: Row[Any], seconds: float) -> Job:
-    lease, attempt = new_id(), row.attempts + 1
-    running = update(fits).values(
+def _lease(connection: Connection, task: Task, row: Row[Any], seconds: float) -> Job:
+    timeout = row.fields["timeout_seconds"] if task == "fit" else None
+    job = Job(task, row.id, new_id(), row.attempts + 1, timeout)
+    running = update(job.table).values(
         status="running",
-        attempts=attempt,
-        lease=lease,
+        attempts=job.attempt,
+        lease=job.lease,
         lease_expires_at=Now() + seconds,
         started_at=Now(),
         progress=progress("loading", "Loading the data set."),
     )
-    connection.execute(running.where(fits.c.id == row.id))
+    connection.execute(running.where(job.table.c.id == row.id))
     announce(connection, row.id)
-    stored = select(datasets.c.bundle_id, datasets.c.part_starts, datasets.c.shape)
-    bundle_id, starts, shape = connection.execute(
-        stored.where(datasets.c.id == row.dataset_id)
-    ).one()
-    return Job(row.id, lease, attempt, row.fields, bundle_id, starts, shape["n_groups"])
+    return job
 
 
-def gave_up(attempts: int, reason: str) -> str:
+def gave_up(task: Task, attempts: int, reason: str) -> str:
     return (
-        f"The fit was given up after {attempts} attempt{'s' * (attempts != 1)}: {reason}. "
-        "The usual cause is too little memory; see the worker's log, then start the fit again."
+        f"The {task} was given up after {attempts} attempt{'s' * (attempts != 1)}: {reason}. "
+        f"The usual cause is too little memory; see the worker's log, then start the {task} again."
     )
 
 
 def holds(database: Database, job: Job) -> bool:
     with database.read(patience=0) as connection:
-        return connection.scalar(select(fits.c.id).where(job.is_held)) is not None
+        return connection.scalar(select(job.table.c.id).where(job.is_held)) is not None
 
 
 def renew(connection: Connection, job: Job, seconds: float) -> None:
-    connection.execute(update(fits).where(job.is_held).values(lease_expires_at=Now() + seconds))
+    connection.execute(
+        update(job.table).where(job.is_held).values(lease_expires_at=Now() + seconds)
+    )
 
 
 def report(database: Database, job: Job, latest: dict[str, Any]) -> None:
     with database.write(patience=0) as connection:
-        connection.execute(update(fits).where(job.is_held).values(progress=latest))
+        connection.execute(update(job.table).where(job.is_held).values(progress=latest))
         announce(connection, job.fit_id)
 
 
 def requeue(database: Database, job: Job, *, use_attempt: bool) -> bool:
-    """Give a fit back, at its old place in the queue. False if the lease was lost."""
+    """Give a job back, at its old place in the queue. False if the lease was lost."""
     attempts = job.attempt if use_attempt else job.attempt - 1
     with database.write() as connection:
-        queued = update(fits).where(job.is_held).values(**QUEUED, attempts=attempts)
+        queued = update(job.table).where(job.is_held).values(**QUEUED, attempts=attempts)
         announce(connection, job.fit_id, QUEUE)
         return bool(connection.execute(queued).rowcount)
 
 
 def requeue_running(connection: Connection) -> None:
     """For a copy of a database, where no worker holds anything."""
-    running = update(fits).where(fits.c.status == "running")
-    connection.execute(running.values(**QUEUED, attempts=fits.c.attempts - 1))
+    for table in _TABLES.values():
+        running = update(table).where(table.c.status == "running")
+        connection.execute(running.values(**QUEUED, attempts=table.c.attempts - 1))
 
 
 def fail(database: Database, job: Job, error: str) -> bool:
     with database.write() as connection:
-        return end(connection, job.is_held, "failed", error=error)
+        return end(connection, job.is_held, "failed", job.table, error=error)
 
 
-def succeed(database: Database, job: Job, outcome: dict[str, Any], results: bundles.Values) -> bool:
-    """Store the results; they and the status become visible in one transaction."""
+def succeed(database: Database, job: Job, values: dict[str, Any], results: bundles.Values) -> bool:
+    """Store the results; they, the status and the row's `values` become visible together."""
     with bundles.staging(database) as bundle_id:
         bundles.stage(database, bundle_id, results)
         with database.write() as connection:
-            if not end(connection, job.is_held, "succeeded", outcome=outcome, bundle_id=bundle_id):
+            if not end(
+                connection, job.is_held, "succeeded", job.table, bundle_id=bundle_id, **values
+            ):
                 return False
             bundles.keep(connection, bundle_id)
     return True
 
 
-def end(connection: Connection, which: ColumnElement[bool], status: str, **values: Any) -> bool:
-    """End a fit that has not ended yet: the one way to a final status. False if it had."""
+def end(
+    connection: Connection,
+    which: ColumnElement[bool],
+    status: str,
+    table: Table = fits,
+    **values: Any,
+) -> bool:
+    """End a job that has not ended yet: the one way to a final status. False if it had."""
     fraction = float(status == "succeeded")
     final = progress(status, f"The fit {'was ' * (status == 'cancelled')}{status}.", fraction)
     row = connection.execute(
-        update(fits)
-        .where(which, fits.c.status.in_(("queued", "running")))
+        update(table)
+        .where(which, table.c.status.in_(("queued", "running")))
         .values(status=status, finished_at=Now(), progress=final, **_NO_LEASE, **values)
-        .returning(fits.c.id, fits.c.started_at, fits.c.finished_at)
+        .returning(table.c.id, table.c.started_at, table.c.finished_at)
     ).first()
     if row is None:
         return False
-    seconds = max(0.0, row.finished_at - (row.started_at or row.finished_at))
+    if table is fits:
+        _count(connection, status, max(0.0, row.finished_at - (row.started_at or row.finished_at)))
+    announce(connection, row.id, QUEUE)
+    return True
+
+
+def _count(connection: Connection, status: str, seconds: float) -> None:
     bound = next(bound for bound in DURATION_BOUNDS if seconds <= bound)
     connection.execute(
         upsert(connection, fit_totals)
@@ -167,5 +194,3 @@ def end(connection: Connection, which: ColumnElement[bool], status: str, **value
             set_={"fits": fit_totals.c.fits + 1, "seconds": fit_totals.c.seconds + seconds},
         )
     )
-    announce(connection, row.id, QUEUE)
-    return True

@@ -1,20 +1,34 @@
 """What a user asks of a fit, and the fit as the API shows it."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from mct_engine.parameters import FitFields
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ENDED = ("succeeded", "failed", "cancelled")
+Name = Annotated[str, StringConstraints(strip_whitespace=True, max_length=200)]
 
 
 class FitRequest(FitFields):
     """A fit to queue. Only `dataset_id` is required."""
 
     dataset_id: str = Field(description="The data set to cluster.")
+    name: Name | None = Field(None, description="A name to show.")
+    start_from: str | None = Field(
+        None, description="A fit whose clusters to start from, keeping their numbers and names."
+    )
+
+
+class FitNames(BaseModel):
+    """New names. What is left out keeps its name; null or an empty text removes one."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    name: Name | None = None
+    cluster_names: dict[str, Name | None] = Field({}, description="By the cluster's number.")
 
 
 class StoredGroups(BaseModel):
@@ -55,6 +69,18 @@ class SizeCandidate(BaseModel):
     chosen: bool
 
 
+class Change(BaseModel):
+    """What became of a cluster since the fit that `start_from` names."""
+
+    cluster: int
+    name: str | None
+    status: Literal["kept", "drifted", "appeared", "vanished"]
+    size: int
+    earlier_size: int
+    overlap: float | None = Field(description="How alike it is to what it was, from 0 to 1.")
+    summary: str
+
+
 class Fit(BaseModel):
     """One run of the method on a data set."""
 
@@ -76,6 +102,13 @@ class Fit(BaseModel):
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    name: str | None = None
+    cluster_names: dict[str, str] = Field({}, description="By the cluster's number.")
+    asked: dict[str, Any] = Field({}, description="The fields that were set off their defaults.")
+    n_clusters: int | None = Field(None, description="How many clusters it found.")
+    plausible_counts: list[int] = Field([], description="For `n_clusters: auto`: what else fits.")
+    start_from: str | None = Field(None, description="The fit that it started from.")
+    changes: list[Change] | None = Field(None, description="Each cluster beside that fit's.")
 
 
 class FitPage(BaseModel):

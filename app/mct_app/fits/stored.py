@@ -4,10 +4,12 @@ import io
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
-from sqlalchemy import bindparam, select
+import orjson
+from sqlalchemy import Row, bindparam, select
 
 from mct_app import results
 from mct_app.agreement import Labels
@@ -15,9 +17,13 @@ from mct_app.database import bundles
 from mct_app.database.connection import Database
 from mct_app.database.packing import pack, to_json, unpack
 from mct_app.database.tables import fits, storable_id
+from mct_app.datasets import contents
+from mct_app.datasets import service as dataset_service
 from mct_app.errors import Conflict
-from mct_app.fits.service import no_such_fit
+from mct_app.fits.service import no_such_fit, require_results
 from mct_engine import MCT, Assignments, InvalidInput
+from mct_engine.groups import Context
+from mct_engine.insights import Insights
 
 T = TypeVar("T")
 
@@ -25,39 +31,30 @@ CACHED_BYTES = 256 * 2**20
 # What even the smallest loaded value is taken to occupy.
 _LEAST_BYTES = 2**18
 ASSIGNMENT_ARRAYS = ("cluster", "probabilities", "distance", "outlier_score", "unknown")
-_STATE = select(fits.c.status, fits.c.bundle_id).where(fits.c.id == bindparam("fit_id"))
-_REMEDIES = {
-    "failed": "Its `error` says why; start another fit.",
-    "cancelled": "Start another fit.",
-}
+_STATE = select(*fits.c["id", "status", "bundle_id", "dataset_id", "name", "cluster_names"]).where(
+    fits.c.id == bindparam("fit_id")
+)
 
 
 def pack_results(model: MCT, labels: Labels) -> dict[str, bytes]:
-    """Everything that the routes will serve of a model just fitted."""
-    model_file = io.BytesIO()
-    model.save(model_file)
+    """What is stored of a model just fitted. Names are not: they change, and are in its row."""
     assignments = model.assignments_
     arrays = {name: getattr(assignments, name) for name in ASSIGNMENT_ARRAYS}
     return {
-        "model": model_file.getvalue(),
+        "model": _model_file(model),
         "clusters": to_json({"clusters": model.clusters_}),
         "overview": to_json(results.overview(model, labels)),
         "assignments": b"".join(pack({"ids": list(assignments.ids), "labels": labels}, arrays)),
     }
 
 
-@dataclass(frozen=True)
-class Fitted:
-    assignments: Assignments
-    labels: Labels
+def _model_file(model: MCT) -> bytes:
+    file = io.BytesIO()
+    model.save(file)
+    return file.getvalue()
 
 
-def _unpack_fitted(value: bytearray) -> Fitted:
-    header, arrays = unpack(value)
-    return Fitted(Assignments(ids=header["ids"], warnings=[], **arrays), header["labels"])
-
-
-def _load_model(value: bytearray) -> MCT:
+def _load_model(value: bytes | bytearray) -> MCT:
     try:
         return MCT.load(io.BytesIO(value))
     except InvalidInput as error:
@@ -65,47 +62,113 @@ def _load_model(value: bytearray) -> MCT:
 
 
 class StoredResults:
-    """Results never change, and are cached. Whether the fit still exists is asked each time."""
+    """Stored values never change, and are cached. A fit's row is read for each request."""
 
     def __init__(self, database: Database) -> None:
-        self._database = database
+        self.database = database
         self._cache: OrderedDict[tuple[str, str], tuple[Any, int]] = OrderedDict()
         self._lock = threading.Lock()
 
-    def bundle_of(self, fit_id: str) -> str:
-        """Where a fit's results are. Raises unless it exists and has succeeded."""
-        with self._database.read() as connection:
+    def of(self, fit_id: str) -> "StoredFit":
+        """Raises unless the fit exists and has succeeded."""
+        with self.database.read() as connection:
             row = connection.execute(_STATE, {"fit_id": storable_id(fit_id)}).first()
         if row is None:
             raise no_such_fit(fit_id)
-        if row.status != "succeeded":
-            wait = f"Wait for it: GET /fits/{fit_id} with the header `Prefer: wait=60`."
-            raise Conflict(
-                f"Fit {fit_id} has no results: its status is {row.status}. "
-                + _REMEDIES.get(row.status, wait)
-            )
-        return str(row.bundle_id)
+        require_results(row)
+        return StoredFit(self, row)
 
-    def raw(self, fit_id: str, name: str) -> bytes:
-        return bytes(bundles.load(self._database, self.bundle_of(fit_id), name))
-
-    def model(self, fit_id: str) -> MCT:
-        return self._cached(fit_id, "model", _load_model)
-
-    def fitted(self, fit_id: str) -> Fitted:
-        return self._cached(fit_id, "assignments", _unpack_fitted)
-
-    def _cached(self, fit_id: str, name: str, decode: Callable[[bytearray], T]) -> T:
-        key = (self.bundle_of(fit_id), name)
+    def cached(self, bundle_id: str, name: str, decode: Callable[[bytearray], T]) -> T:
+        key = (bundle_id, name)
         with self._lock:
             if key in self._cache:
                 self._cache.move_to_end(key)
                 return self._cache[key][0]
-        value = bundles.load(self._database, *key)
+        value = bundles.load(self.database, *key)
         decoded = decode(value)
         with self._lock:
             self._cache[key] = (decoded, max(len(value), _LEAST_BYTES))
             total = sum(size for _, size in self._cache.values())
-            while total > CACHED_BYTES and len(self._cache) > 2:
+            # One request needs at most this many values at once.
+            while total > CACHED_BYTES and len(self._cache) > 4:
                 total -= self._cache.popitem(last=False)[1][1]
         return decoded
+
+
+class StoredFit:
+    """A succeeded fit with the names that it has at this moment. It serves one request."""
+
+    def __init__(self, store: StoredResults, row: Row[Any]) -> None:
+        self.id: str = row.id
+        self.name: str | None = row.name
+        self.cluster_names = {int(number): name for number, name in row.cluster_names.items()}
+        self.database = store.database
+        self._store = store
+        self._row = row
+
+    @property
+    def model(self) -> MCT:
+        """Shared between requests, and so without names."""
+        return self._store.cached(self._row.bundle_id, "model", _load_model)
+
+    def named_model(self) -> MCT:
+        model = _load_model(self._raw("model"))
+        model.rename(self.name, self.cluster_names)
+        return model
+
+    def model_file(self) -> bytes:
+        if self.name or self.cluster_names:
+            return _model_file(self.named_model())
+        return bytes(self._raw("model"))
+
+    @cached_property
+    def assignments(self) -> Assignments:
+        header, arrays = self._store.cached(self._row.bundle_id, "assignments", unpack)
+        columns: dict[str, Any] = arrays
+        return self.with_names(Assignments(header["ids"], **columns))
+
+    def with_names(self, assignments: Assignments) -> Assignments:
+        return replace(assignments, cluster_names=self.cluster_names)
+
+    @property
+    def labels(self) -> Labels:
+        return self._store.cached(self._row.bundle_id, "assignments", unpack)[0]["labels"]
+
+    def clusters(self) -> list[dict[str, Any]]:
+        clusters = orjson.loads(self._raw("clusters"))["clusters"]
+        if any("summary" not in cluster for cluster in clusters):  # Stored in format 1.
+            clusters = [a | b for a, b in zip(clusters, self.model.summaries(), strict=True)]
+        return [
+            {"stability": None} | cluster | {"name": self.cluster_names.get(cluster["cluster"])}
+            for cluster in clusters
+        ]
+
+    def overview(self) -> dict[str, Any]:
+        overview = orjson.loads(self._raw("overview"))
+        for item in overview["outliers"]:
+            if name := self.cluster_names.get(item["cluster"]):
+                item["cluster_name"] = name
+        return overview
+
+    @cached_property
+    def dataset(self) -> Row[Any]:
+        with self.database.read() as connection:
+            return dataset_service.find(connection, self._row.dataset_id)
+
+    @cached_property
+    def annotations(self) -> Context:
+        return contents.annotations(self.database, self.dataset)
+
+    def insights(self, bundle_id: str | None) -> Insights:
+        """Served from this bundle, or with None, computed."""
+        groups = contents.in_parts(self.database, self.dataset)
+        if bundle_id is None:
+            return self.model.insights(groups, self.assignments, self.annotations)
+        stored = partial(self._store.cached, bundle_id, decode=unpack)
+        return self.model.insights(groups, self.assignments, stored=stored)
+
+    def map(self, bundle_id: str) -> dict[str, Any]:
+        return self._store.cached(bundle_id, "map", orjson.loads)
+
+    def _raw(self, name: str) -> bytearray:
+        return bundles.load(self.database, self._row.bundle_id, name)

@@ -18,11 +18,12 @@ def render_report(
     clusters: list[dict[str, Any]],
     overview: dict[str, Any],
     groups: list[dict[str, Any]],
+    **answers: dict[str, Any],
 ) -> str:
     """The report, to be saved as UTF-8.
 
-    `fit` holds params, objective_trace, selection, scores, warnings and converged. `clusters`,
-    `overview` and `groups` are shaped as the API's; only the groups given here can be opened.
+    All is shaped as the API's answers. `answers` are those of `dataset`, `map`, `features`,
+    `populations` and `associations`. Only the groups given here can be opened.
     """
     results = {
         "title": title,
@@ -30,6 +31,7 @@ def render_report(
         "clusters": clusters,
         "overview": overview,
         "groups": groups,
+        **answers,
     }
     # With no "<" left, nobody's text can close the element that holds it.
     data = json.dumps(results, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")

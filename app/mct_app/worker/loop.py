@@ -1,4 +1,4 @@
-"""A worker: it claims one fit at a time, and keeps a warm child process to run it in."""
+"""A worker: it claims one job at a time, and keeps a warm child process to run it in."""
 
 import logging
 import threading
@@ -14,6 +14,7 @@ from mct_app.settings import Settings
 from mct_app.worker import kernels
 from mct_app.worker.attempt import Attempt
 from mct_app.worker.presence import Presence
+from mct_app.worker.sideline import sideline
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +46,11 @@ class Worker:
             presence = Presence(
                 self._database, self._settings.lease_seconds, compiling=bool(self._uncompiled)
             )
-            with presence, self._database.signals.following(QUEUE, lambda: self._child.nudge()):
+            with (
+                presence,
+                self._database.signals.following(QUEUE, lambda: self._child.nudge()),
+                sideline(self._database, self._settings, presence),
+            ):
                 log.info("Worker ready", extra={"worker_id": presence.id})
                 if self._uncompiled:
                     log.info(kernels.COMPILING, extra={"worker_id": presence.id})
@@ -69,14 +74,13 @@ class Worker:
             return
         try:
             presence.set_compiling(bool(self._uncompiled))
-            if self._uncompiled and (stage := kernels.next_stage(self._database, self._uncompiled)):
-                return self._compile(stage)
-            presence.job = queue.claim(
-                self._database,
-                lease_seconds=self._settings.lease_seconds,
-                max_attempts=self._settings.max_attempts,
-                take_over=time.monotonic() >= self._no_takeover_until,
-            )
+            # First, because a request is waiting for it.
+            presence.job = self._claim("analysis")
+            if presence.job is None:
+                missing = self._uncompiled
+                if missing and (stage := kernels.next_stage(self._database, missing)):
+                    return self._compile(stage)
+                presence.job = self._claim("fit")
             if presence.job is None:
                 self._child.receive(_IDLE_SECONDS)
                 return
@@ -94,6 +98,15 @@ class Worker:
             self._stopping.wait(0.5)
         finally:
             presence.job = None
+
+    def _claim(self, task: queue.Task) -> queue.Job | None:
+        return queue.claim(
+            self._database,
+            task,
+            lease_seconds=self._settings.lease_seconds,
+            max_attempts=self._settings.max_attempts,
+            take_over=time.monotonic() >= self._no_takeover_until,
+        )
 
     def _compile(self, stage: str) -> None:
         if message := self._ask(kernels.COMPILE, [stage]):

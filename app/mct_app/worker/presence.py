@@ -28,6 +28,7 @@ class Presence:
     def __init__(self, database: Database, lease_seconds: float, compiling: bool = False) -> None:
         self.id = new_id()
         self.job: queue.Job | None = None
+        self.side_job: queue.Job | None = None
         self._compiling = compiling
         self._machine = f"{machine_id()}/"
         self._host = self._machine + socket.gethostname()
@@ -74,7 +75,7 @@ class Presence:
                     .values(id=self.id, host=self._host, **latest)
                     .on_conflict_do_update(index_elements=[workers.c.id], set_=latest)
                 )
-                if job := self.job:
+                for job in filter(None, (self.job, self.side_job)):
                     queue.renew(connection, job, self._seconds)
         except Exception as error:
             log.warning("The worker cannot write to the database", extra={"error": cause_of(error)})

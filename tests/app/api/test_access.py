@@ -14,7 +14,7 @@ def test_every_route_that_touches_data_needs_a_key(make_api):
     api = make_api(api_keys=KEYS)
     paths = api.get("/openapi.json").json()["paths"]
     guarded = [(m, p) for p in paths for m in paths[p] if p.startswith(("/datasets", "/fits"))]
-    assert len(guarded) == 17
+    assert len(guarded) == 26
     for method, path in guarded:
         response = api.request(method, path)
         assert "Authorization: Bearer" in refusal(response, 401)

@@ -73,9 +73,16 @@ def real_ids(api):
         b"g%d,l%d,%d,s%d\n" % (j, j % 3, j, j % 2) for j in range(12)
     )
     before = {fit["id"] for fit in every(api, "/fits")}
-    points = api.post("/datasets", files={"file": points_csv(), "groups": table}).json()
+    points = api.post(
+        "/datasets",
+        files={"file": points_csv(), "groups": table},
+    ).json()
     fits = [fitted(api, points, n_clusters="auto"), fitted(api, upload(api, tokens_csv()))]
-    yield {"dataset_id": [points["id"]], "fit_id": [fit["id"] for fit in fits], "group": ["g1"]}
+    fit_ids = [fit["id"] for fit in fits]
+    for fit_id in fit_ids:
+        # Now, since a generated `Prefer` may not wait for it.
+        api.get(f"/fits/{fit_id}/map").raise_for_status()
+    yield {"dataset_id": [points["id"]], "fit_id": fit_ids, "other_id": fit_ids, "group": ["g1"]}
     for fit in every(api, "/fits"):
         if fit["id"] not in before:
             api.delete(f"/fits/{fit['id']}")
@@ -119,7 +126,7 @@ def test_schemathesis_finds_no_fault_and_no_answer_off_its_schema(
             make_real(case, data, api, real_ids)
         response = case.call_and_validate(base_url=service.url, checks=CHECKS)
         if response.status_code == 202:
-            # A generated fit may ask for a billion starts.
+            # A generated fit may go on for ever.
             api.delete(response.headers["location"][0])
 
     check()

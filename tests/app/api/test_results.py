@@ -162,3 +162,18 @@ def test_another_process_s_delete_is_honoured_despite_the_cache(api, service, ma
     assert len(predicted(other, url, content=points_csv())) == 12
     assert api.delete(url).status_code == 204
     assert "No fit" in refusal(other.post(f"{url}/predictions", content=points_csv()), 404)
+
+
+def test_assignments_are_searched_and_sorted(api, url):
+    def listed(**query):
+        return every(api, f"{url}/assignments", limit=4, **query)
+
+    assert [item["group"] for item in listed(search="É")] == ["é ?#%2F"]
+    assert [item["group"] for item in listed(search="=1+", sort="group")] == [" =1+1", "=1+1"]
+    assert answer(api.get(f"{url}/assignments?search=1&limit=1"))["total"] == 7
+    for key in ("distance", "label", "cluster"):
+        expected = sorted(listed(), key=lambda item, key=key: item[key], reverse=True)
+        assert listed(sort=f"-{key}") == expected
+    assert listed(search="nowhere", sort="label") == []
+    header = api.get(f"{url}/assignments?search=nowhere", headers=CSV).text
+    assert header.endswith(",probability_2,label\n")

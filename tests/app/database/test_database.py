@@ -73,9 +73,15 @@ def test_a_missing_extra_is_named(monkeypatch):
         Settings(dask_scheduler="tcp://127.0.0.1:8786").require_dask()
 
 
+def named_and_analysed(client):
+    fit = fitted(client, upload(client), name="March")
+    answer(client.get(f"/fits/{fit['id']}/map"))
+    return answer(client.patch(f"/fits/{fit['id']}", json={"cluster_names": {"1": "é"}}))
+
+
 def all_about(client, fit):
     url = f"/fits/{fit['id']}"
-    routes = ("", "/clusters", "/assignments", "/overview", "/groups/g3", "/model")
+    routes = ("", "/clusters", "/assignments", "/overview", "/groups/g3", "/model", "/populations")
     answers = [client.get(url + route) for route in routes]
     answers.append(client.get(f"/datasets/{fit['dataset_id']}"))
     answers.append(client.post(f"{url}/predictions", content=points_csv(seed=5)))
@@ -85,7 +91,7 @@ def all_about(client, fit):
 def test_a_backup_taken_during_writes_is_a_whole_deployment(server, make_api, tmp_path):
     copy = tmp_path / "copy" / "mct.db"
     with server.client() as live, ThreadPoolExecutor(2) as threads:
-        fit = fitted(live, upload(live))
+        fit = named_and_analysed(live)
         uploads = threads.map(lambda _: upload(live), range(10))
         next(uploads)
         backup(Settings(data_dir=server.data_dir), copy)
@@ -104,7 +110,7 @@ def test_transfer_copies_everything_into_an_empty_postgres(
     server, postgres_url, make_api, tmp_path
 ):
     with server.client() as live:
-        fit = fitted(live, upload(live))
+        fit = named_and_analysed(live)
     backup(Settings(data_dir=server.data_dir), tmp_path / "mct.db")
     source = make_api()
     running = start_fit(source, {"id": fit["dataset_id"]})

@@ -12,7 +12,7 @@ from mct_app.database.signals import QUEUE
 from mct_app.fits import queue
 from tests.support.data import current, metric, start_fit, upload
 
-OUTCOME = {"params": {}, "objective_trace": [1.0]}
+OUTCOME = {"outcome": {"params": {"n_clusters": 3}, "objective_trace": [1.0]}}
 RESULTS = [("clusters", b'{"clusters": []}')]
 
 

@@ -56,7 +56,8 @@ async def _store(
 
     def publish(staged: dict[str, Any]) -> Row[Any]:
         described = staged["description"]
-        described["name"] = options.name or described["name"] or upload.file_name
+        described["name"] = options.name or described["name"] or upload.name
+        described["options"] = options.model_dump(exclude_defaults=True, exclude={"name"})
         with database.write() as connection:
             return service.publish(connection, staged, idempotency)
 

@@ -1,15 +1,16 @@
-"""The routes that start, follow, stop and delete fits."""
+"""The routes that start, follow, name, stop and delete fits."""
 
+import json
 import logging
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from anyio import to_thread
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from sqlalchemy import select
 
-from mct_app.api import following
+from mct_app.api import examples, following
 from mct_app.api.openapi import event_stream, json_body, problems
 from mct_app.api.parameters import (
     MOST_LISTED,
@@ -28,13 +29,13 @@ from mct_app.database.resources import Idempotency
 from mct_app.database.tables import fits, storable_id
 from mct_app.errors import Invalid, TooLarge
 from mct_app.fits import service
-from mct_app.fits.schemas import Fit, FitPage, FitRequest
+from mct_app.fits.schemas import Fit, FitNames, FitPage, FitRequest
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/fits", tags=["Fits"])
 
 _MOST_BODY_BYTES = 2**16
-_EXAMPLE = 'Send an object such as {"dataset_id": "...", "n_clusters": 8}.'
+Body = TypeVar("Body", bound=BaseModel)
 
 
 @router.post(
@@ -47,7 +48,7 @@ async def create_fit(
     request: Request, response: Response, prefer: Prefer = None, key: IdempotencyKey = None
 ) -> Fit:
     """Queue a fit of a data set. `Location` is where to follow it."""
-    state, asked = state_of(request), await _fit_request(request)
+    state, asked = state_of(request), await _body(request, FitRequest)
     idempotency = Idempotency.of(key, asked.model_dump_json(exclude_defaults=True))
 
     def create() -> Fit:
@@ -60,24 +61,24 @@ async def create_fit(
     return await following.wait_for_end(request, fit, wait_seconds(prefer))
 
 
-async def _fit_request(request: Request) -> FitRequest:
+async def _body(request: Request, model: type[Body]) -> Body:
     """Read by hand, so that it is bounded, and so that `curl -d` needs no content type."""
-    body = b""
+    body, example = b"", f"Send an object such as {json.dumps(examples.SCHEMAS[model.__name__])}."
     async for chunk in request.stream():
         body += chunk
         if len(body) > _MOST_BODY_BYTES:
             raise TooLarge(
                 f"The body is over the limit of {_MOST_BODY_BYTES} bytes for a fit's fields. "
-                f"Files go to POST /datasets. {_EXAMPLE}"
+                f"Files go to POST /datasets. {example}"
             )
     try:
-        return FitRequest.model_validate_json(body.removeprefix(b"\xef\xbb\xbf"))
+        return model.model_validate_json(body.removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
         errors = error.errors()
         if not errors[0]["loc"]:
             said = errors[0]["msg"]
-            raise Invalid(f"The body is not a JSON object ({said}). {_EXAMPLE}") from None
-        raise invalid(errors, "Field", list(FitRequest.model_fields)) from None
+            raise Invalid(f"The body is not a JSON object ({said}). {example}") from None
+        raise invalid(errors, "Field", list(model.model_fields)) from None
 
 
 @router.get("", responses=problems(422))
@@ -101,6 +102,20 @@ async def get_fit(request: Request, fit_id: FitId, prefer: Prefer = None) -> Fit
     """One fit: its status and progress and, once it has succeeded, its trace and scores."""
     fit = await to_thread.run_sync(service.get, state_of(request).database, fit_id)
     return await following.wait_for_end(request, fit, wait_seconds(prefer))
+
+
+@router.patch(
+    "/{fit_id}", responses=problems(404, 409, 413, 422, 507), openapi_extra=json_body("FitNames")
+)
+async def rename_fit(request: Request, fit_id: FitId) -> Fit:
+    """Name a fit or, once it has succeeded, its clusters."""
+    state, names = state_of(request), await _body(request, FitNames)
+
+    def rename() -> Fit:
+        numbered = len(state.results.of(fit_id).clusters()) if names.cluster_names else 0
+        return service.rename(state.database, fit_id, names, numbered)
+
+    return await to_thread.run_sync(rename)
 
 
 @router.delete("/{fit_id}", status_code=204, responses=problems(404, 507))

@@ -1,48 +1,56 @@
-"""The routes that read a succeeded fit's results."""
+"""The routes that read what a succeeded fit stored."""
 
-from bisect import bisect_right
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Literal
 
-import numpy as np
-from fastapi import APIRouter, Path, Query, Request, Response
-from starlette.convertors import PathConvertor, register_url_convertor
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
 from mct_app import results
 from mct_app.api import answers
 from mct_app.api.openapi import content, problems
-from mct_app.api.parameters import ESCAPE, Cursor, FitId, Limit, next_page, wants_csv
-from mct_app.api.result_schemas import AssignmentPage, Clusters, GroupView, Overview
+from mct_app.api.parameters import (
+    MOST_GROUPS_LISTED,
+    Cursor,
+    Escape,
+    FitId,
+    Limit,
+    page_of,
+    wants_csv,
+)
+from mct_app.api.result_schemas import AssignmentPage, Clusters, Comparison, Overview
 from mct_app.api.state import state_of
-from mct_app.database.packing import to_json
-from mct_app.datasets import service as dataset_service
-from mct_app.datasets.parts import load_part
-from mct_app.errors import Invalid, NotFound
+from mct_app.errors import Invalid
 from mct_app.fits import service
+from mct_app.fits.stored import StoredFit
+from mct_engine.insights import compare
 from mct_engine.read.errors import quote
 
-MOST_ASSIGNMENTS = 100_000
-_JSON = "application/json"
 _BINARY = "application/octet-stream"
+SortKey = Literal[
+    "group", "cluster", "probability", "distance", "outlier_score", "label",
+    "-group", "-cluster", "-probability", "-distance", "-outlier_score", "-label",
+]  # fmt: skip
 
-
-class _AnyText(PathConvertor):
-    regex = "(?s:.*)"  # Starlette's `path` stops at a line break.
-
-
-register_url_convertor("any_text", _AnyText())
 router = APIRouter(prefix="/fits/{fit_id}", tags=["Results"], responses=problems(404, 409))
 
 
+def _succeeded(request: Request, fit_id: FitId) -> StoredFit:
+    return state_of(request).results.of(fit_id)
+
+
+Succeeded = Annotated[StoredFit, Depends(_succeeded)]
+
+
 @router.get("/clusters", response_model=Clusters)
-def get_clusters(request: Request, fit_id: FitId) -> Response:
+def get_clusters(fit: Succeeded) -> Response:
     """The clusters, in the data's own units and names."""
-    return Response(state_of(request).results.raw(fit_id, "clusters"), media_type=_JSON)
+    return answers.as_json({"clusters": fit.clusters()})
 
 
 @router.get("/overview", response_model=Overview)
-def get_overview(request: Request, fit_id: FitId) -> Response:
-    """The map of the groups, the outliers, and the clusters against the labels."""
-    return Response(state_of(request).results.raw(fit_id, "overview"), media_type=_JSON)
+def get_overview(fit: Succeeded) -> Response:
+    """A map of the groups, the outliers, and the clusters against the labels."""
+    return answers.as_json(fit.overview())
 
 
 @router.get(
@@ -50,61 +58,46 @@ def get_overview(request: Request, fit_id: FitId) -> Response:
 )
 def list_assignments(
     request: Request,
-    fit_id: FitId,
+    fit: Succeeded,
     cluster: Annotated[int | None, Query(ge=0, description="Only this cluster's groups.")] = None,
+    search: Annotated[str, Query(description="Only ids that hold this text, in any case.")] = "",
+    sort: Annotated[SortKey | None, Query(description="With `-`, from high to low.")] = None,
     limit: Limit = 1000,
     cursor: Cursor = None,
-    escape: Annotated[bool, Query(description=ESCAPE)] = True,
+    escape: Escape = True,
 ) -> Response:
     """Each group's cluster, in the file's order. With `Accept: text/csv`, all rows at once."""
-    fitted = state_of(request).results.fitted(fit_id)
-    assignments = fitted.assignments
+    assignments, labels = fit.assignments, fit.labels
     n_clusters = assignments.probabilities.shape[1]
-    if cluster is None:
-        rows = np.arange(len(assignments.ids))
-    elif cluster < n_clusters:
-        rows = np.flatnonzero(assignments.cluster == cluster)
-    else:
+    if cluster is not None and cluster >= n_clusters:
         raise Invalid(
             f"Parameter 'cluster' cannot be {quote(cluster)}: "
             f"this fit's clusters are numbered from 0 to {n_clusters - 1}."
         )
+    rows = results.chosen_rows(assignments, labels, cluster, search, sort)
     if wants_csv(request):
-        return answers.as_csv(assignments, rows, escape=escape, file_name=f"{fit_id}.csv")
-    start = cursor or 0
-    stop = start + min(limit, MOST_ASSIGNMENTS)
-    after = next_page(request, stop if stop < len(rows) else None)
-    return answers.as_json(assignments, rows[start:stop], fitted.labels, next=after)
+        table = results.assignment_table(assignments, labels, rows)
+        return answers.as_csv(table, f"{fit.id}.csv", escape=escape)
+    page, after = page_of(request, len(rows), limit, cursor)
+    items = partial(results.assignment_items, assignments, labels=labels)
+    return answers.as_list(items, rows[page], next=after, total=len(rows))
 
 
-@router.get("/groups/{group:any_text}", response_model=GroupView)
-def get_group(
+@router.get("/comparison/{other_id}", response_model=Comparison, responses=problems(422))
+def compare_fits(
     request: Request,
-    fit_id: FitId,
-    group: Annotated[str, Path(description="The group's id, URL-encoded.")],
-    exact: Annotated[
-        str | None,
-        Query(alias="id", description="Overrides the path, which cannot carry `.` or `..`."),
-    ] = None,
+    fit: Succeeded,
+    other_id: Annotated[str, Path(description="The other fit's id.")],
+    limit: Limit = MOST_GROUPS_LISTED,
+    cursor: Cursor = None,
 ) -> Response:
-    """One group: its assignment, its local mixture, and its transport plan to its cluster."""
-    state = state_of(request)
-    fitted = state.results.fitted(fit_id)
-    group = group if exact is None else exact
-    try:
-        position = fitted.assignments.ids.index(group)
-    except ValueError:
-        raise NotFound(
-            f"Fit {fit_id} has no group {quote(group)}. GET /fits/{fit_id}/assignments lists them."
-        ) from None
-    with state.database.read() as connection:
-        dataset = dataset_service.find(connection, service.find(connection, fit_id).dataset_id)
-    number = bisect_right(dataset.part_starts, position) - 1
-    part = load_part(state.database, dataset.bundle_id, number)
-    one_group = part.take([position - dataset.part_starts[number]])
-    [stored] = results.assignment_items(fitted.assignments, np.array([position]), fitted.labels)
-    view = results.group_view(state.results.model(fit_id), one_group) | stored
-    return Response(to_json(view), media_type=_JSON)
+    """How two fits differ, over the groups that both hold. `moved` comes in pages."""
+    other = _succeeded(request, other_id)
+    params = (service.get(fit.database, each.id).params for each in (fit, other))
+    compared = compare(fit.assignments, other.assignments, *params)
+    moved = compared["moved"]
+    page, after = page_of(request, len(moved), limit, cursor)
+    return answers.as_json(compared | {"moved": moved[page], "n_moved": len(moved), "next": after})
 
 
 @router.get(
@@ -112,7 +105,6 @@ def get_group(
     response_class=Response,
     responses={200: {"content": {_BINARY: {"schema": {"type": "string", "format": "binary"}}}}},
 )
-def download_model(request: Request, fit_id: FitId) -> Response:
-    """The model file, which `mct predict` and `MCT.load` read."""
-    model_file = state_of(request).results.raw(fit_id, "model")
-    return Response(model_file, media_type=_BINARY, headers=answers.download(f"{fit_id}.mct"))
+def download_model(fit: Succeeded) -> Response:
+    """The model file, with its names, which `mct predict` and `MCT.load` read."""
+    return Response(fit.model_file(), media_type=_BINARY, headers=answers.download(f"{fit.id}.mct"))
