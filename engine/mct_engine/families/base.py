@@ -46,6 +46,10 @@ class Family(ABC):
         natural, log_partition = self.natural(moments)
         return np.einsum("mp,mp->m", moments, natural) - log_partition
 
+    def sharpened(self, moments: Floats) -> Floats:
+        """With most of the blur taken out, which would hide a narrow gap."""
+        return moments
+
     def kl(self, source: Floats, target: Floats) -> Floats:
         """KL(source_k ‖ target_l), shape (K, L)."""
         natural, log_partition = self.natural(target)

@@ -8,6 +8,7 @@ from mct_engine.arrays import Floats
 from mct_engine.compiled import kernel, kernels_avoided
 from mct_engine.families.base import PointFamily
 
+_LEAST_BLUR = 0.06
 _LOG_2PI = float(np.log(2 * np.pi))
 
 
@@ -65,6 +66,11 @@ class Gaussian(PointFamily):
 
     def statistics(self, points: Floats) -> Floats:
         return self.join(points, self.blur)
+
+    def sharpened(self, moments: Floats) -> Floats:
+        # A feature with more blur than the rest has steps, which are no gaps.
+        excess = np.maximum(self.blur - _LEAST_BLUR, 0) * (self.blur <= np.min(self.ridge))
+        return moments - np.append(np.zeros(self.n_features), excess)
 
     def positions(self, points: Floats) -> Floats:
         return points

@@ -86,6 +86,10 @@ class Product(PointFamily):
         centred = _REACH * (levels - self._present(levels) * self.frequencies)
         return np.hstack([self.numeric.locate(DenseRows(numbers)), centred], dtype=np.float32)
 
+    def sharpened(self, moments: Floats) -> Floats:
+        numbers, levels = self.split(moments)
+        return np.hstack([self.numeric.sharpened(numbers), levels])
+
     def variances(self, moments: Floats) -> Floats:
         return self.numeric.variances(self.split(moments)[0])
 

@@ -17,7 +17,7 @@ from mct_engine.errors import InvalidInput
 from mct_engine.groups import Context, Groups, Packed
 from mct_engine.insights.associations import associations
 from mct_engine.insights.embedding import GroupEmbedding, join_sample, sample_share, sampled
-from mct_engine.insights.populations import Populations, find_populations, likeliest
+from mct_engine.insights.populations import Populations, find_populations, grains, likeliest
 from mct_engine.insights.profile import Columns, Profile, Sums, counted_once
 from mct_engine.insights.space import Space
 from mct_engine.insights.wording import describe
@@ -162,15 +162,14 @@ class Findings:
         model, n_local = self.model, self.model.params.largest_n_local
         return block_of(local_state(Part(groups), model.encoder, model.objective, n_local))
 
-    def _sample(self) -> Block:
-        share = sample_share(
-            len(self.assignments.ids), self.model.params, self.model.encoder.family
-        )
-        return join_sample([self._block(p.take(sampled(len(p), share))) for _, p in self.parts()])
+    @property
+    def _share(self) -> float:
+        return sample_share(len(self.assignments.ids), self.model.params, self.model.encoder.family)
 
     @cached_property
     def _embedding(self) -> GroupEmbedding:
-        return GroupEmbedding.of(self._sample(), self.model.encoder.family)
+        sample = [self._block(p.take(sampled(len(p), self._share))) for _, p in self.parts()]
+        return GroupEmbedding.of(join_sample(sample), self.model.encoder.family)
 
     def populations_of(self, groups: Groups, prior: Floats, moments: Floats) -> tuple[Cells, Ints]:
         cells = cells_of(groups)
@@ -180,7 +179,8 @@ class Findings:
     def _measured(self) -> tuple[Populations, Profile, Floats]:
         """All that takes a pass over every row."""
         model, columns, labels = self.model, self._columns, self.assignments.cluster
-        prior, moments = find_populations(model, self._sample())
+        sample = [grains(model, p, self._share, len(labels)) for _, p in self.parts()]
+        prior, moments = find_populations(model, join_sample(sample))
         n, coloured = len(prior), list(self._coloured.values())
         origin = model.encoder.summary(prior[None] @ moments).means[0, : len(columns.features)]
         shares, values = np.empty((len(labels), n)), np.empty((len(labels), len(coloured)))

@@ -63,6 +63,10 @@ class Observations(ABC):
     def spread(self, keep: Mask) -> Mask:
         """A flag for each local component, repeated to match `LocalPlan.totals`."""
 
+    def grains(self, most: int) -> tuple[LocalMixtures, Floats]:
+        """Each group in its finest parts, `most` at most, and how many observations they hold."""
+        return self.mixtures(self.first_plan(), natural=False), self.sizes
+
     def costs(self, plan: LocalPlan, mixtures: LocalMixtures) -> Floats:
         """Each group's local term of the objective."""
         return segment_sums(self.fit_costs(plan, mixtures), self.local_offsets) + plan.regulariser

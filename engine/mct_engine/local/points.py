@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mct_engine.arrays import Floats, Ints, Mask, sizes_of
+from mct_engine.arrays import Floats, Ints, Mask, offsets_of, owners_of, sizes_of
 from mct_engine.compiled import kernel
 from mct_engine.families import PointFamily
 from mct_engine.local.mixtures import Embedding, LocalMixtures
@@ -58,6 +58,17 @@ class PointObservations(Observations):
         for rows, statistics in self._chunks():
             _score(statistics, rows, self.owners, self.local_offsets, natural, constants, scores)
         return scores
+
+    def grains(self, most: int) -> tuple[LocalMixtures, Floats]:
+        """Single points, drawn by weight at even steps of the order that their content sets."""
+        counts = np.minimum(sizes_of(self.offsets), most)
+        offsets = offsets_of(counts)
+        owners = owners_of(offsets)
+        steps = owners + (np.arange(len(owners)) - offsets[owners] + 0.5) / counts[owners]
+        rows = self.order[np.searchsorted(np.cumsum(self.weights[self.order]), steps)]
+        moments = DenseRows(self.family.statistics(self.points[rows].astype(float)))
+        embedding = Embedding(moments, np.zeros(len(rows)))
+        return LocalMixtures(offsets, 1 / counts[owners], embedding, None), counts.astype(float)
 
     def shared_log_densities(self, moments: Floats) -> Floats:
         """Under components that all groups share, shape (rows, components)."""

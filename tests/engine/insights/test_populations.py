@@ -42,6 +42,17 @@ def test_populations_are_the_types_of_cell(fields):
     np.testing.assert_allclose(by_cluster[np.argsort(-by_cluster[:, 0])], SHARES, atol=0.04)
 
 
+def test_the_populations_of_wide_data_are_told_in_its_own_columns():
+    table, types = cells(60)
+    model = MCT(2).fit(table)
+    rows = model.to_pandas("observations").sort_values("row")
+    assert adjusted_rand_score(types, rows["population"]) > 0.95
+    found = model.insights_.population_table()
+    first = table.filter(like="m")[rows["population"].to_numpy() == 0]
+    assert [column["name"] for column in found["columns"]] == list(first)
+    np.testing.assert_allclose(found["values"][0], first.mean(), atol=0.05)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_group_is_made_of_its_own_population(kind):
     make, fields = KINDS[kind]
