@@ -8,7 +8,7 @@ again": one too many is harmless, and waiters also look now and then without one
 import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 from sqlalchemy import Connection, Engine, func, select
@@ -72,8 +72,11 @@ class Signals:
                 pooled = self._engine.raw_connection()
                 connection = pooled.driver_connection
                 pooled.detach()
-                with closing(pooled):
+                try:
                     follow(connection)
+                finally:
+                    # Closing would first roll back, and log an error if the server has gone.
+                    pooled.invalidate()
             except Exception as error:
                 log.debug("Cannot hear from other processes: %s", error)
                 self._stopping.wait(0.5)
