@@ -1,201 +1,248 @@
 """Is anything acknowledged lost when processes are killed?
 
-    python -m benchmarks.faults              200 fits from 8 clients, 30 kills, on SQLite
-    python -m benchmarks.faults --postgres   two APIs, three workers and a database restart
+    python -m benchmarks.faults --kills 1000             a server and a worker on SQLite
+    python -m benchmarks.faults --kills 300 --postgres   two APIs, three workers, database restarts
 
-Clients upload data sets and start fits, repeating a request under its idempotency key until it is
-answered. Meanwhile servers, workers and the processes that run fits are killed in turn. All of it
-stays on loopback. The exit status is 1 if anything is amiss afterwards.
+Clients upload data sets, fit them, name the clusters, read the results that are computed later,
+and refit. They repeat each request until it is answered. Meanwhile every server, worker and
+child process dies after a random amount of work or of writes, and is replaced. All of it stays on
+loopback. The exit status is 1 if anything is amiss afterwards.
 """
 
 import argparse
-import queue
+import itertools
+import math
 import random
 import signal
+import sqlite3
 import sys
 import tempfile
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import httpx
 import psutil
 
-from tests.support.data import clusters_by_group, every, fitted, metric, points_csv, upload
+from benchmarks.forker import Forked, forker
+from tests.support.data import every, metric, points_csv
+from tests.support.fuses import BY_FUSE
 from tests.support.postgres import Cluster
-from tests.support.server import Server, Worker, free_port, is_running, wait_until
+from tests.support.server import free_port, listens, wait_until
 
 # Clusters that overlap, so that a fit's result depends on its seed and on every point.
-FILES = [points_csv(150, 30, 4, n_clusters=6, seed=seed, gap=0.3) for seed in range(3)]
-N_SEEDS = 4
+FILES = [points_csv(24, 12, 2, seed=seed, gap=0.7) for seed in range(3)]
+N_CASES = 6
+RESULTS = ("assignments", "clusters", "populations", "distances")
 PATIENCE_SECONDS = 600
+KILLS_A_RESTART = 100
 
 
 @dataclass
 class Report:
     problems: list[str] = field(default_factory=list)
+    kills: Counter = field(default_factory=Counter)
+    statements: Counter = field(default_factory=Counter)
+    restarts: int = 0
     repeated_requests: int = 0
     attempts: list[int] = field(default_factory=list)
 
 
-def case(number):
-    """The file and the fields of the fit with this number."""
-    return number % len(FILES), {"n_clusters": 6, "seed": number % N_SEEDS}
+@dataclass
+class Story:
+    """All that was acknowledged to one user, by its path."""
 
-
-def undisturbed_clusters(folder, n_fits):
-    found = {}
-    with Server(folder / "undisturbed") as server, server.client() as api:
-        for number in range(min(n_fits, len(FILES) * N_SEEDS)):
-            file, fields = case(number)
-            found[number] = clusters_by_group(api, fitted(api, upload(api, FILES[file]), **fields))
-    return found
-
-
-class Deployment:
-    """Servers and workers, each of which can be killed and started again."""
-
-    def __init__(self, folder, n_kills, cluster):
-        # A fit that happens to be hit three times would rightly fail; that is not the question.
-        env = {"MCT_LEASE_SECONDS": 3, "MCT_MAX_ATTEMPTS": n_kills + 3}
-        if cluster:
-            env["MCT_DATABASE_URL"] = cluster.url
-        self._folder, self._env, self._is_shared = folder, env, cluster is None
-        self.ports = [free_port() for _ in range(2 if cluster else 1)]
-        self.commands = [self._start(i) for i in range(len(self.ports) + (3 if cluster else 1))]
-        self.ever_seen = set()
-
-    def _start(self, index):
-        # On PostgreSQL the processes share no folder.
-        data_dir = self._folder / ("data" if self._is_shared else f"own-{index}")
-        if index >= len(self.ports):
-            return Worker(data_dir, env=self._env)
-        workers = 1 if self._is_shared else 0
-        return Server(data_dir, "--workers", workers, env=self._env, port=self.ports[index])
-
-    def _busy_worker(self):
-        for index in range(len(self.ports), len(self.commands)):
-            if self.commands[index].log().rpartition('"Fit ')[2].startswith("started"):
-                return index
-        return None
-
-    def kill(self, what, chance):
-        """SIGKILL a server, a worker or a fit's process, and wait for what replaces it."""
-        index = chance.randrange(len(self.ports), len(self.commands))
-        if what == "server":
-            index = chance.randrange(len(self.ports))
-            time.sleep(chance.uniform(0, 0.4))
-        else:
-            with suppress(TimeoutError):
-                index = wait_until(self._busy_worker, 10)
-        command = self.commands[index]
-        children = command.children()
-        self.ever_seen.update(children)
-        if what == "fit":
-            for child in children:
-                with suppress(psutil.NoSuchProcess):
-                    child.kill()
-        else:
-            command.stop(signal.SIGKILL)
-            self.commands[index] = self._start(index)
-            self.commands[index].ready()
-
-    def stop(self):
-        for command in self.commands:
-            self.ever_seen.update(command.children())
-        return [command.stop() for command in self.commands]
+    datasets: dict = field(default_factory=dict)
+    fits: dict = field(default_factory=dict)
+    results: dict = field(default_factory=dict)
 
 
 class Clients:
     def __init__(self, ports, report):
         self._urls = [f"http://127.0.0.1:{port}" for port in ports]
         self._report = report
-        self.numbers = queue.SimpleQueue()
-        self.datasets, self.fits = {}, {}
-        self.giving_up = False
+        self._numbers = itertools.count()
+        self.http = httpx.Client(base_url=self._urls[0], timeout=120, trust_env=False)
+        self.stories = {}
+        self.finishing = self.giving_up = False
 
     def work(self):
-        """Upload, fit and wait, for each number handed out, until None."""
-        with httpx.Client(timeout=60, trust_env=False) as http:
-            while (number := self.numbers.get()) is not None:
-                file, fields = case(number)
-                key = {"Idempotency-Key": f"request {number}"}
-                dataset = self._ask(http, "POST", "/datasets", content=FILES[file], headers=key)
-                self.datasets[number] = dataset
-                body = {"dataset_id": dataset["id"], **fields}
-                fit = self._ask(http, "POST", "/fits", json=body, headers=key)
-                while fit["finished_at"] is None:
-                    fit = self._ask(http, "GET", f"/fits/{fit['id']}", headers={"Prefer": "wait=5"})
-                self.fits[number] = fit
+        while not self.finishing:
+            self.tell_story()
 
-    def _ask(self, http, method, path, **request):
+    def tell_story(self):
+        number, story = next(self._numbers), Story()
+        fields = {"n_clusters": 3, "seed": number % N_CASES, "name": f"fit {number}"}
+        for month in range(2):
+            key = {"Idempotency-Key": f"{number} {month}"}
+            file = FILES[(number + month) % len(FILES)]
+            dataset = self.ask("POST", "/datasets", content=file, headers=key)
+            story.datasets[f"/datasets/{dataset['id']}"] = dataset
+            fit = self.ask(
+                "POST", "/fits", json=fields | {"dataset_id": dataset["id"]}, headers=key
+            )
+            path = f"/fits/{fit['id']}"
+            while fit["finished_at"] is None:
+                fit = self.ask("GET", path, headers={"Prefer": "wait=30"})
+            assert fit["status"] == "succeeded", f"{path} is {fit['status']}: {fit['error']}"
+            story.fits[path] = self.ask("PATCH", path, json={"cluster_names": {month: f"m{month}"}})
+            for result in RESULTS:
+                story.results[f"{path}/{result}"] = self.ask("GET", f"{path}/{result}")
+            fields["start_from"] = fit["id"]
+        self.stories[number] = story
+
+    def ask(self, method, path, **request):
         while not self.giving_up:
             with suppress(httpx.TransportError):
-                response = http.request(method, random.choice(self._urls) + path, **request)
+                response = self.http.request(method, random.choice(self._urls) + path, **request)
                 if response.status_code != 503:
-                    return response.raise_for_status().json()
+                    assert response.is_success, f"{method} {path}: {response.text}"
+                    return response.json()
             self._report.repeated_requests += 1
             time.sleep(0.25)
         raise TimeoutError(f"No answer to {method} {path}.")
 
 
-def problems_in(api, clients, expected, n_fits):
-    for name, acknowledged in (("datasets", clients.datasets), ("fits", clients.fits)):
-        stored = {item["id"]: item for item in every(api, f"/{name}")}
-        if not len(stored) == len(acknowledged) == n_fits:
-            yield f"{len(stored)} {name} are stored, and {len(acknowledged)} were acknowledged."
-        for item in acknowledged.values():
-            if stored.get(item["id"]) != item:
-                yield f"/{name}/{item['id']} is lost, or has changed since it was acknowledged."
-    for number, fit in clients.fits.items():
-        if fit["status"] != "succeeded":
-            yield f"Fit {fit['id']} is {fit['status']}: {fit['error']}"
-        elif clusters_by_group(api, fit) != expected[number % (len(FILES) * N_SEEDS)]:
-            yield f"Fit {fit['id']} has other clusters than the undisturbed run."
+class Deployment:
+    """Servers and workers, started again whenever they have died."""
+
+    def __init__(self, folder, cluster, report):
+        # A fit that happens to be hit three times would rightly fail; that is not the question.
+        self._env = {"MCT_LEASE_SECONDS": "3", "MCT_MAX_ATTEMPTS": "1000", "MCT_THREADS": "1"}
+        self._env |= {"MCT_DATABASE_URL": cluster.url if cluster else "", "TMPDIR": str(folder)}
+        self._env |= {"MCT_LOG_LEVEL": "warning", "MCT_DATA_DIR": str(folder / "data")}
+        self._folder, self._report = folder, report
+        self.ports = [free_port() for _ in range(2 if cluster else 1)]
+        workers = "0" if cluster else "1"
+        self._commands = [["serve", "--port", str(p), "--workers", workers] for p in self.ports]
+        self._commands += [["worker"]] * (3 if cluster else 1)
+        self._running = {}
+
+    def revive(self):
+        for index, command in enumerate(self._commands):
+            if (process := self._running.get(index)) and process.poll() is not None:
+                self._bury(index, BY_FUSE)
+            if index not in self._running:
+                self._running[index] = Forked(self._folder, ["-m", "mct_app", *command], self._env)
+
+    def stop(self):
+        for process in self._running.values():
+            process.kill(signal.SIGTERM)
+        for index in list(self._running):
+            # One that has only just been started has no handler yet.
+            self._bury(index, 0, BY_FUSE, -signal.SIGTERM)
+
+    def _bury(self, index, *expected):
+        process = self._running.pop(index)
+        if process.wait(PATIENCE_SECONDS) not in expected:
+            command = " ".join(self._commands[index])
+            self._report.problems.append(f"mct {command} ended with status {process.poll()}.")
+        process.stdin.close()
+        process.stdout.close()
+
+
+def is_close(one, other):
+    """Whether two answers agree. Two runs of one fit may differ in their last bits."""
+    match one, other:
+        case float(), float():
+            return math.isclose(one, other, rel_tol=1e-6, abs_tol=1e-9)
+        case dict(), dict():
+            return one.keys() == other.keys() and all(is_close(one[k], other[k]) for k in one)
+        case list(), list():
+            return len(one) == len(other) and all(map(is_close, one, other))
+    return one == other
+
+
+def problems_in(api, stories):
+    """What differs from what was acknowledged, or from the first stories, which had no kills."""
+    for name in ("datasets", "fits"):
+        stored = {f"/{name}/{item['id']}" for item in every(api, f"/{name}")}
+        known = {path for story in stories.values() for path in getattr(story, name)}
+        if stored != known:
+            yield f"{len(known - stored)} {name} are lost, and {len(stored - known)} are doubled."
+    for number, story in stories.items():
+        for path, acknowledged in (story.datasets | story.fits | story.results).items():
+            if api.get(path).json() != acknowledged:
+                yield f"{path} has changed since it was acknowledged."
+        undisturbed = stories[number % N_CASES].results.values()
+        for (path, result), expected in zip(story.results.items(), undisturbed, strict=True):
+            if not is_close(result, expected):
+                yield f"{path} differs from the undisturbed run."
+    n_fits = sum(len(story.fits) for story in stories.values())
     endings = metric(api, 'mct_fit_duration_seconds_count{status="succeeded"}')
     if endings != n_fits:
         yield f"{n_fits} fits have succeeded {endings:.0f} times."
 
 
-def run(folder, n_fits, n_clients, n_kills, cluster=None):
-    report, chance = Report(), random.Random(0)
-    expected = undisturbed_clusters(folder, n_fits)
-    deployment = Deployment(folder, n_kills, cluster)
-    clients = Clients(deployment.ports, report)
+def problems_left(folder, parent):
+    with suppress(TimeoutError):
+        wait_until(lambda: not parent.children(), 60)
+    yield from (f"{process} was left behind." for process in parent.children())
+    for line in (folder / "log").read_text().splitlines():
+        if "Traceback" in line:
+            yield f"The log has an unexpected error: {line[-1000:]}"
+    for file in folder.glob("data/mct.db"):
+        with closing(sqlite3.connect(file)) as database:
+            for check in ("integrity_check", "foreign_key_check"):
+                rows = database.execute(f"PRAGMA {check}")
+                yield from (f"{check}: {row}" for row in rows if row != ("ok",))
+
+
+def disturb(folder, deployment, clients, n_clients, n_kills, cluster, report):
+    """Keep the clients at work and the processes dying, until enough have."""
+    (folder / "armed").touch()
+    deployment.stop()
     with ThreadPoolExecutor(n_clients) as threads:
         working = [threads.submit(clients.work) for _ in range(n_clients)]
+        told = shown = 0
+        advanced = time.monotonic()
         try:
-            for command in deployment.commands:
-                command.ready()
-            # Fits are handed out in rounds, so that every kill meets work in flight.
-            for kill in range(n_kills):
-                for number in range(kill * n_fits // n_kills, (kill + 1) * n_fits // n_kills):
-                    clients.numbers.put(number)
-                deployment.kill(("fit", "worker", "server")[kill % 3], chance)
-                if cluster and kill == n_kills // 6 * 3:
+            while not all(client.done() for client in working):
+                deployment.revive()
+                time.sleep(0.1)
+                kills = len((folder / "kills").read_text().split())
+                if kills >= n_kills or any(client.done() for client in working):
+                    (folder / "armed").unlink(missing_ok=True)
+                    clients.finishing = True
+                if cluster and kills >= min(n_kills // 2, 50) + report.restarts * KILLS_A_RESTART:
                     cluster.stop()
-                    time.sleep(2)
                     cluster.start()
-            wait_until(
-                lambda: len(clients.fits) == n_fits or any(client.done() for client in working),
-                PATIENCE_SECONDS,
-                "the fits to end",
-            )
-            with deployment.commands[0].client() as api:
-                report.problems += problems_in(api, clients, expected, n_fits)
+                    report.restarts += 1
+                if len(clients.stories) > told:
+                    told, advanced = len(clients.stories), time.monotonic()
+                elif time.monotonic() > advanced + PATIENCE_SECONDS:
+                    break
+                if kills >= shown + 50:
+                    print(f"{(shown := kills)} kills, {2 * told} fits", file=sys.stderr, flush=True)
         finally:
             clients.giving_up = True
-            for _ in working:
-                clients.numbers.put(None)
-            statuses = deployment.stop()
+    clients.giving_up = False
+    (folder / "armed").unlink(missing_ok=True)
+    deployment.stop()
     report.problems += [repr(client.exception()) for client in working if client.exception()]
-    report.problems += [f"A process stopped with status {status}." for status in statuses if status]
-    with suppress(TimeoutError):
-        wait_until(lambda: not any(map(is_running, deployment.ever_seen)), 10)
-    report.problems += [f"{p} was left behind." for p in deployment.ever_seen if is_running(p)]
-    report.attempts = [fit["attempts"] for fit in clients.fits.values()]
+
+
+def run(folder, n_clients, n_kills, cluster=None):
+    report = Report()
+    deployment = Deployment(folder, cluster, report)
+    clients = Clients(deployment.ports, report)
+    with forker(folder) as parent, clients.http:
+        deployment.revive()
+        for _ in range(N_CASES):
+            clients.tell_story()
+        disturb(folder, deployment, clients, n_clients, n_kills, cluster, report)
+        deployment.revive()
+        wait_until(lambda: listens(deployment.ports[0]), PATIENCE_SECONDS, "the last server")
+        report.problems += problems_in(clients.http, clients.stories)
+        deployment.stop()
+        report.problems += problems_left(folder, psutil.Process(parent.pid))
+    report.kills.update((folder / "kills").read_text().split())
+    report.statements.update(map(str.strip, (folder / "statements").read_text().splitlines()))
+    fits = [fit for story in clients.stories.values() for fit in story.fits.values()]
+    report.attempts = [fit["attempts"] for fit in fits]
     return report
 
 
@@ -204,15 +251,18 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--postgres", action="store_true", help="on a throwaway PostgreSQL")
-    parser.add_argument("--fits", type=int, default=200)
-    parser.add_argument("--clients", type=int, default=8)
-    parser.add_argument("--kills", type=int, default=30)
+    parser.add_argument("--clients", type=int, default=4)
+    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--keep", type=Path, help="a new folder in which to leave data and logs")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+    with ExitStack() as stack:
+        folder = options.keep or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder.mkdir(exist_ok=True)
         cluster = stack.enter_context(Cluster()) if options.postgres else None
-        report = run(Path(folder), options.fits, options.clients, options.kills, cluster)
-    restart = " and one database restart" if cluster else ""
-    print(f"{options.fits} fits from {options.clients} clients, {options.kills} kills{restart}")
+        report = run(folder.absolute(), options.clients, options.kills, cluster)
+    print(f"{len(report.attempts)} fits, {report.restarts} restarts of the database")
+    print(f"{report.kills.total()} kills: {dict(report.kills)}")
+    print(f"of those, right after a statement: {dict(report.statements.most_common())}")
     print(f"fits that ran again: {sum(attempts > 1 for attempts in report.attempts)}")
     print(f"most attempts at one fit: {max(report.attempts, default=0)}")
     print(f"requests sent again: {report.repeated_requests}")

@@ -183,10 +183,10 @@ def test_the_service_rides_out_a_database_restart(enter_postgres, tmp_path):
 
 @pytest.mark.slow
 def test_the_short_fault_run_on_sqlite(tmp_path):
-    assert faults.run(tmp_path, n_fits=24, n_clients=4, n_kills=3).problems == []
+    assert faults.run(tmp_path, n_clients=4, n_kills=10).problems == []
 
 
 @pytest.mark.slow
 def test_the_short_fault_run_on_postgres(enter_postgres, tmp_path):
     cluster = enter_postgres(Cluster)
-    assert faults.run(tmp_path, n_fits=24, n_clients=4, n_kills=3, cluster=cluster).problems == []
+    assert faults.run(tmp_path, n_clients=4, n_kills=10, cluster=cluster).problems == []

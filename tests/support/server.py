@@ -23,6 +23,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def wait_until(condition, seconds=60, what="the condition"):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + seconds
@@ -108,8 +113,7 @@ class Server(Command):
         super().__init__("serve", "--port", self.port, "--data-dir", data_dir, *args, env=env)
 
     def listens(self):
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+        return listens(self.port)
 
     def ready(self):
         return self.wait_for(self.listens).wait_for(lambda: not self.compiles())
