@@ -70,13 +70,14 @@ class Signals:
         while not self._stopping.is_set():
             try:
                 pooled = self._engine.raw_connection()
-                connection = pooled.driver_connection
+                connection: Any = pooled.driver_connection
                 pooled.detach()
                 try:
                     follow(connection)
                 finally:
-                    # Closing would first roll back, and log an error if the server has gone.
+                    # The pool would first roll back, and log an error if the server has gone.
                     pooled.invalidate()
+                    connection.close()
             except Exception as error:
                 log.debug("Cannot hear from other processes: %s", error)
                 self._stopping.wait(0.5)

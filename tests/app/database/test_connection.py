@@ -4,6 +4,7 @@ import resource
 import sqlite3
 import subprocess
 import sys
+import threading
 from contextlib import closing
 
 import pytest
@@ -79,3 +80,14 @@ def test_a_backup_to_a_full_disk_leaves_no_file(make_api, tmp_path):
     )
     assert done.returncode == 1 and "Cannot copy" in done.stderr
     assert not list((tmp_path / "to").iterdir())
+
+
+@on_sqlite
+def test_closing_leaves_no_connection_open(database):
+    woken = threading.Event()
+    with database.signals.following("anything", woken.set):
+        database.signals.start()
+        assert woken.wait(60)
+    database.close()
+    # The last connection to close takes the log and its index away.
+    assert [file.name for file in database.path.parent.iterdir()] == ["mct.db"]
