@@ -35,6 +35,8 @@ class Preview(BaseModel):
     kind: Literal["points", "tokens"] | None = None
     n_groups: int | None = None
     n_observations: int | None = None
+    categories: list[str] = []
+    blanks: dict[str, int] = {}
     warnings: list[str] = []
     problem: dict[str, Any] | None = None
 

@@ -15,7 +15,11 @@ class ReadOptions(TypedDict, total=False):
     label_column: str
     text_column: str
     columns: Sequence[str]
+    category_columns: Sequence[str]
+    missing_values: Sequence[str]
     context_columns: Sequence[str]
+    annotation_columns: Sequence[str]
+    batch_column: str
     ignore_columns: Sequence[str]
     wide_counts: bool
     keep_all_words: bool

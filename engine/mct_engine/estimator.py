@@ -177,6 +177,7 @@ class MCT(Clusterer, FittedResults):
         reporter = Reporter(progress, fields.timeout_seconds)
         done = fitting.fit(groups, fields, self.n_threads, self.dask_client, reporter, earlier)
         annotations = checked_annotations(annotations, len(done.assignments.ids))
+        annotations = {**(read.annotations if read else {}), **annotations}
         self._adopt(done.model, done.report)
         self.assignments_, self.labels_ = done.assignments, done.assignments.cluster
         self.annotations_ = annotations

@@ -146,7 +146,7 @@ def test_a_columns_name_cannot_steer_the_terminal(mct):
     ],
 )
 def test_bad_input_is_one_line_that_names_the_cause(mct, args, named):
-    Path("gap.csv").write_text("group,x\na,1\na,2\nb,n/a\nb,4\n")
+    Path("gap.csv").write_text("group,x\na,1\na,2\nb,oops\nb,4\n")
     run = mct(*args)
     assert run.status == 1
     assert [word for word in named if word not in run.error] == []

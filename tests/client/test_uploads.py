@@ -99,9 +99,9 @@ def test_a_preview_names_the_option_that_settles_a_doubt(client):
     assert (preview.problem, preview.n_groups, preview.rows[0]) == (None, 2, ["A", "u", "1.5"])
 
 
-def test_a_missing_value_gets_the_servers_message_with_its_place(client):
+def test_a_bad_value_gets_the_servers_message_with_its_place(client):
     with pytest.raises(APIError, match="'second'") as refusal:
-        client.datasets.create({"first": [[1.0]], "second": np.array([[np.nan]])})
+        client.datasets.create({"first": [[1.0]], "second": np.array([[np.inf]])})
     assert refusal.value.status == refusal.value.problem["status"] == 422
 
 

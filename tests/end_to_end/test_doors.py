@@ -45,6 +45,12 @@ TABLES = {
     "padded ids": POINTS.assign(group=POINTS["group"] + " " * (len(OWNERS) % 7)),
     "free text": POINTS.assign(note=[f"seen on day {n} of the trial" for n in range(len(OWNERS))]),
     "the group in the index": POINTS.set_index("group"),
+    "categories": POINTS.assign(shop=RANDOM.choice(["north", "south", None], len(OWNERS))),
+    "booleans": POINTS.assign(paid=RANDOM.random(len(OWNERS)) < 0.5),
+    "blanks": POINTS.assign(y=POINTS["y"].mask(ITEMS == 2), weight=POINTS["y"].mask(ITEMS == 3)),
+    "a trait": POINTS.assign(breed=np.where(TRUTH[OWNERS], "ox", "yak")),
+    "a sentinel": POINTS.assign(y=POINTS["y"].mask(ITEMS == 2, -999)),
+    "vectors": POINTS[["group"]].assign(v=POINTS[["x", "y"]].to_numpy().tolist()),
     "words": TOKENS.rename(columns={"token": "word"}),
     "raw text": TOKENS.groupby("group")["token"].agg(" ".join).reset_index(name="text"),
 }

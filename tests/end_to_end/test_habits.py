@@ -165,3 +165,39 @@ def test_boolean_context(client, tmp_path):
     assert not np.allclose([a.probabilities for a in done.predict(points)], fitted)
     done.save_model(file := tmp_path / "model.mct")
     assert np.allclose(MCT.load(file).predict_proba(points, context=treated), fitted)
+
+
+def test_masked_rows(fit):
+    groups = POINTS[["x", "y"]].to_numpy(copy=True).reshape(10, 20, 2)
+    groups[:5, :6] = -9999
+    assert fit([np.ma.masked_equal(group, -9999) for group in groups])[2] == ""
+
+
+def test_period_and_interval_columns(fit):
+    months = pd.period_range("2024-01", periods=20, freq="M").repeat(10)
+    bands = pd.cut(np.random.default_rng(1).uniform(20, 80, 200), 3)
+    _, features, said = fit(POINTS.assign(month=months, band=bands))
+    assert (features, "'month'" in said, "band" in said) == (["x", "y"], True, False)
+
+
+def test_boolean_feature(fit):
+    smoker = np.random.default_rng(1).random(200) < np.where(TRUTH, 0.95, 0.05).repeat(20)
+    for options in ({}, {"columns": ["y", "smoker"]}):
+        assert fit(POINTS.drop(columns="x").assign(smoker=smoker), **options)[1] == ["y"]
+
+
+def test_sentinel_values(fit):
+    points = POINTS.assign(x=POINTS["x"].mask((POINTS.index < 100) & (POINTS.index % 4 == 0), -999))
+    assert fit(points, missing_values=[-999])[2] == ""
+    assert (
+        "-999"
+        in MCT(2)
+        .fit([rows[["x", "y"]].to_numpy() for _, rows in points.groupby("group")])
+        .warnings_[0]
+    )
+
+
+@pytest.mark.parametrize("kind", [int, "category"])
+def test_zip_code_column(fit, kind):
+    codes = np.repeat([10001, 10001, 10002, 10002, 30301, 30301, 94105, 94105, 94107, 94107], 20)
+    assert "'zip'" in fit(POINTS.assign(zip=codes).astype({"zip": kind}))[2]

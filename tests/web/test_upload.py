@@ -18,10 +18,10 @@ def test_an_ambiguous_group_column_is_settled_with_one_click(page, server):
 
 def test_corrections_reach_the_stored_data_set(page, server):
     rows = [[*row[:3], 1 + j % 3] for j, row in enumerate(point_rows("abcdef", n_high=3))]
-    rows[7][1] = "n/a"
+    rows[7][1] = "oops"
     page.goto(server.url)
     choose(page, csv_file("mended.csv", ["group", "x", "y, in mm", "weight"], rows))
-    expect(page.get_by_role("alert")).to_contain_text("n/a")
+    expect(page.get_by_role("alert")).to_contain_text("oops")
     press(page, "Drop rows")
     expect(fact(page, "Observations")).to_have_text("119")
     for column, role in [("weight", "feature"), ("y, in mm", "ignored")]:

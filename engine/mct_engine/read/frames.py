@@ -2,17 +2,19 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from mct_engine.read.columns import names
 from mct_engine.read.errors import ReadError, quote
 from mct_engine.read.state import ReadState
-from mct_engine.read.table import Batch, Batches, Table, as_text, plain_column
+from mct_engine.read.table import Batch, Batches, LazyColumns, Table, as_text, plain_column
 
-_CELLS_IN_BATCH = 2**19
+_CELLS_IN_BATCH = 2**18
 
 
 class FrameTable(Table):
@@ -83,8 +85,25 @@ class FrameTable(Table):
             return
         for start in range(0, self.size, self._step):
             end = min(start + self._step, self.size)
-            columns = [plain_column(column[start:end]) for column in self.columns.values()]
-            yield Batch(columns, range(start + 1, end + 1))
+            yield _Slice.of(list(self.columns.values()), start, end)
+
+
+@dataclass(frozen=True)
+class _Slice(Batch):
+    whole: Sequence[Any] = ()
+
+    @classmethod
+    def of(cls, whole: Sequence[Any], start: int, end: int) -> "_Slice":
+        columns = LazyColumns(len(whole), lambda at: plain_column(whole[at][start:end]))
+        return cls(columns, range(start + 1, end + 1), None, whole)
+
+    def numbers(self, columns: Sequence[int]) -> NDArray[np.floating] | None:
+        chosen = [self.whole[at] for at in columns]
+        if not chosen or not all(isinstance(column, np.ndarray) for column in chosen):
+            return None
+        kind = np.float32 if all(column.dtype == np.float32 for column in chosen) else float
+        rows = slice(self.rows[0] - 1, self.rows[-1])
+        return np.array([column[rows] for column in chosen], kind).T
 
 
 def _by_name(header: Sequence[Any], columns: Any) -> dict[str, Any]:
@@ -99,15 +118,16 @@ def _column(name: str, values: Any) -> Any:
     """An Arrow array, or NumPy's own numbers, which are not copied until a batch needs them."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return values
-    if hasattr(values, "to_arrow"):
+    if hasattr(type(values), "to_arrow"):
         return values.to_arrow()
     if isinstance(values, str) or getattr(values, "ndim", 1) != 1 or not hasattr(values, "__len__"):
         raise ReadError(f"The column {quote(name)} must be a flat list of values.")
     kind = getattr(values, "dtype", None)
     if isinstance(kind, np.dtype) and kind.kind in "fiu" and not np.ma.isMaskedArray(values):
-        return np.asarray(values, kind.newbyteorder("="))
+        return np.asarray(getattr(values, "values", values), kind.newbyteorder("="))
     inner = getattr(getattr(kind, "categories", None), "dtype", kind)
-    if not str(inner).startswith(("period", "interval")):  # Arrow would keep their inner numbers
+    # Arrow would keep only the inner numbers of these.
+    if type(inner).__name__ not in ("PeriodDtype", "IntervalDtype"):
         try:
             return pa.array(values, from_pandas=True)
         except (pa.ArrowException, OverflowError, TypeError, ValueError):

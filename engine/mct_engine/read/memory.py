@@ -17,13 +17,21 @@ from scipy import sparse
 
 from mct_engine.errors import InvalidInput
 from mct_engine.groups import Groups, PointGroups, TokenGroups
+from mct_engine.read.columns.doubts import doubts_about
 from mct_engine.read.errors import ReadError, quote
 from mct_engine.read.options import NO_LIMITS, ReadOptions
 from mct_engine.read.packed import checked, weighted
 from mct_engine.read.results import ReadAs, ReadResult
 
 # The options that choose among a table's rows and columns, and so make a table of arrays.
-_OF_COLUMNS = {"columns", "ignore_columns", "weight_column", "drop_invalid_rows"}
+_OF_COLUMNS = {
+    "columns",
+    "category_columns",
+    "ignore_columns",
+    "weight_column",
+    "missing_values",
+    "drop_invalid_rows",
+}
 
 
 def read_data(
@@ -38,7 +46,9 @@ def read_data(
 ) -> ReadResult:
     """Read any form that docs/python.md lists. `fields` are those of `ReadOptions`."""
     options = read_options(fields)
-    given = options.model_dump(exclude_defaults=True).keys() - {"group_column"}
+    given = {name for name in fields if getattr(options, name) not in (None, False)} - {
+        "group_column"
+    }
     try:
         source = _source(data, options, group_ids, tabular=bool(given & _OF_COLUMNS))
         if isinstance(source, Groups) and not given and context is None and groups_table is None:
@@ -54,6 +64,8 @@ def read_data(
             read = Reading(options, NO_LIMITS, recipe).result(source, side, context)
     except ReadError as error:
         raise InvalidInput(error.detail) from None
+    if isinstance(source, PointGroups) and not isinstance(data, PointGroups) and recipe is None:
+        read.warnings.extend(doubts_about(source))
     return read if weights is None else replace(read, groups=weighted(read.groups, weights))
 
 
@@ -72,6 +84,9 @@ def recipe_for(model: Any) -> dict[str, Any]:
         "features": model.features_,
         # These are the engine's names for the columns of bare arrays: match those by position.
         "named": features != [f"x{i}" for i in range(len(features))],
+        "categories": list(model._model.encoder.categories),
+        # The model itself knows which features it can do without.
+        "had_blanks": features,
         "context": model.context_columns_,
         "verbatim": True,
     } | stored
@@ -231,15 +246,25 @@ def _is_words(group: Any) -> bool:
     if is_frame(group) or sparse.issparse(group) or not hasattr(group, "__iter__"):
         return False
     filled = (item for item in group if not (isinstance(item, list | tuple) and not item))
-    return any(map(_is_words, islice(filled, 1)))
+    return any(_is_mixed(first) or _is_words(first) for first in islice(filled, 1))
+
+
+def _is_mixed(row: Any) -> bool:
+    """Whether it is a point with numbers and categories."""
+    is_row = isinstance(row, list | tuple | np.ndarray)
+    return is_row and all(
+        any(isinstance(v, kind) for v in row) for kind in (float | np.floating, str)
+    )
 
 
 def _words(name: str, group: Any) -> dict[str, Any]:
     """A group is raw text, a bag (a list of tokens, or a mapping to counts), or a list of bags."""
 
     def counted(bag: Any) -> dict[str, float]:
+        if not isinstance(bag, Mapping) and set(map(type, bag := Counter(bag))) <= {str}:
+            return dict(bag)
         counts: dict[str, float] = {}
-        for token, count in (bag if isinstance(bag, Mapping) else Counter(bag)).items():
+        for token, count in bag.items():
             if type(token) is not str:
                 if not isinstance(token, str | Integral) and not float.is_integer(token):
                     raise TypeError
@@ -251,6 +276,8 @@ def _words(name: str, group: Any) -> dict[str, Any]:
         return {"text": group}
     with suppress(TypeError, ValueError):
         group = group if isinstance(group, Mapping) else list(group)
+        if group and isinstance(group, list) and _is_mixed(group[0]):
+            return {"points": [[getattr(v, "item", lambda v=v: v)() for v in row] for row in group]}
         if isinstance(group, Mapping) or not group or isinstance(group[0], str):
             return {"tokens": counted(group)}
         if not any(isinstance(bag, str) for bag in group):

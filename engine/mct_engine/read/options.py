@@ -28,12 +28,28 @@ class ReadOptions(BaseModel):
     )
     text_column: str | None = Field(None, description="A column of raw text to split into tokens.")
     columns: list[str] | None = Field(
-        None, description="The features, comma-separated. Default: every numeric column."
+        None,
+        description="The features and categories, comma-separated. "
+        "Default: every column of numbers or of repeating text.",
+    )
+    category_columns: list[str] | None = Field(
+        None, description="Columns to use as categories, such as postal codes, comma-separated."
+    )
+    missing_values: list[str] | None = Field(
+        None, description="Values that mean a blank, such as -999, comma-separated."
     )
     context_columns: list[str] | None = Field(
         None,
         description="Columns that describe a whole group, comma-separated. "
         "Default: the other columns of the groups table.",
+    )
+    annotation_columns: list[str] | None = Field(
+        None,
+        description="Columns with one value a group, to test against the clusters, "
+        "comma-separated. They do not steer the fit.",
+    )
+    batch_column: str | None = Field(
+        None, description="A column with one value a group, whose effect the fit removes."
     )
     ignore_columns: list[str] | None = Field(
         None, description="Columns to leave out, comma-separated."
@@ -45,7 +61,7 @@ class ReadOptions(BaseModel):
         False, description="Keep the very common and very rare words of a text column."
     )
     drop_invalid_rows: bool = Field(
-        False, description="Drop rows with a missing or invalid value instead of refusing the file."
+        False, description="Drop rows with a blank or invalid number, or without their group."
     )
     separator: str | None = Field(
         None,
@@ -65,7 +81,15 @@ class ReadOptions(BaseModel):
     def _blank_is_unset(cls, value: Any) -> Any:
         return None if isinstance(value, str | list) and value in ("", [], [""]) else value
 
-    @field_validator("columns", "context_columns", "ignore_columns", mode="before")
+    @field_validator(
+        "columns",
+        "category_columns",
+        "missing_values",
+        "context_columns",
+        "annotation_columns",
+        "ignore_columns",
+        mode="before",
+    )
     @classmethod
     def _listed(cls, value: Any) -> Any:
         # Commas are split later, against the header: a column's name may hold one.

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from pydantic import ValidationError
 
 from mct_engine.groups import Groups, PointGroups
@@ -18,12 +19,12 @@ from mct_engine.read.files.json_text import NeedsSpelling
 from mct_engine.read.files.sources import File, Unpacker
 from mct_engine.read.frames import context_table
 from mct_engine.read.options import ReadLimits, ReadOptions
-from mct_engine.read.pack.attributes import Attributes, typed_context
-from mct_engine.read.pack.checks import check_groups_read
+from mct_engine.read.pack.attributes import Attributes, typed
+from mct_engine.read.pack.checks import check_groups_read, check_named_columns
 from mct_engine.read.pack.groups_table import add_context, add_groups_table
 from mct_engine.read.pack.json_groups import read_json_groups
 from mct_engine.read.pack.points import read_points
-from mct_engine.read.pack.rows import LateNumbers, RowReader
+from mct_engine.read.pack.rows import Reread, RowReader
 from mct_engine.read.pack.sample_rows import first_rows
 from mct_engine.read.pack.tokens import read_tokens
 from mct_engine.read.results import Preview, PreviewProblem, ReadAs, ReadResult
@@ -41,13 +42,18 @@ _MAIN_TABLE_ONLY = dict.fromkeys(["separator", "encoding", "header_row", "sheet"
 
 class Reading:
     def __init__(
-        self, options: ReadOptions, limits: ReadLimits, recipe: dict[str, Any] | None
+        self,
+        options: ReadOptions,
+        limits: ReadLimits,
+        recipe: dict[str, Any] | None,
+        *,
+        finds_summaries: bool = True,
     ) -> None:
         try:
             fitted = None if recipe is None else Recipe.model_validate(recipe)
         except ValidationError:
             raise ReadError("The model's record of its data is damaged. Fit it again.") from None
-        self._state = ReadState(options, limits, fitted)
+        self._state = ReadState(options, limits, fitted, finds_summaries=finds_summaries)
         self._side_file: File | Table | None = None
 
     def result(self, source: Any, groups_table: Any = None, context: Any = None) -> ReadResult:
@@ -59,7 +65,7 @@ class Reading:
         with self._opened(source, groups_table) as content:
             columns, rows = first_rows(content) if isinstance(content, Table) else ([], [])
             try:
-                groups = self._read(content).groups
+                read = self._read(content)
             except ReadError as error:
                 if error.too_large or not rows:
                     raise
@@ -68,9 +74,14 @@ class Reading:
                 )
                 outcome: dict[str, Any] = {"problem": problem}
             else:
+                groups = read.groups
                 columns, rows = (columns, rows) if rows else first_rows(groups)
                 outcome = {"n_groups": len(groups), "n_observations": groups.n_observations}
-                outcome["kind"] = self._state.recipe["kind"]
+                outcome |= {
+                    "kind": groups.kind,
+                    "categories": read.categories,
+                    "blanks": read.blanks,
+                }
         warnings = self._state.warnings
         return Preview(
             read_as=self._read_as(), columns=columns, rows=rows, warnings=warnings, **outcome
@@ -107,6 +118,7 @@ class Reading:
 
     def _read(self, content: Content, context: Any = None) -> ReadResult:
         state, name = self._state, None
+        self._has_side = self._side_file is not None or context is not None
         if isinstance(content, Table):
             groups, attributes = self._read_table(content)
         elif isinstance(content, Groups):
@@ -127,14 +139,20 @@ class Reading:
                     context_table(context, groups.ids, state), groups.ids, attributes, state
                 )
         if attributes.context:
-            groups = replace(groups, context=typed_context(attributes, groups.ids, state))
+            groups = replace(groups, context=typed(attributes, "context", groups.ids, state))
+        if attributes.batches is not None:
+            groups = replace(groups, batches=attributes.batches)
+        annotations = typed(attributes, "annotation", groups.ids, state)
+        if not state.fitted:
+            check_named_columns(state)
         if isinstance(groups, PointGroups):
             state.recipe["features"] = groups.features
         if not isinstance(content, Groups):
             check_groups_read(groups, state)
         recipe = {"version": state.version, "decimal": state.options.decimal, **state.recipe}
+        recipe["missing_values"] = sorted(state.missing)
         if isinstance(content, Groups):  # the model itself knows the rest
-            recipe = {"verbatim": False} if attributes.context else {}
+            recipe = {"verbatim": False, "columns": recipe.get("columns", {})}
         return ReadResult(
             groups=groups,
             labels=attributes.labels if any(attributes.labels or ()) else None,
@@ -143,31 +161,32 @@ class Reading:
             warnings=state.warnings,
             recipe=recipe,
             not_counts=state.not_counts,
+            blanks=state.blanks,
+            annotations=annotations,
         )
 
     def _read_table(self, table: Table) -> tuple[Groups, Attributes]:
-        state, numeric = self._state, set[int]()
-        warnings = list(state.warnings)
+        state = self._state
+        late: dict[int, pa.Array] = {}
+        warnings, notes = list(state.warnings), list(state.notes)
         while True:
-            finder = RoleFinder(table, state, numeric)
-            roles = finder.find(has_groups_table=self._side_file is not None)
+            roles = RoleFinder(table, state, late).find(has_groups_table=self._has_side)
             reader = RowReader(table, roles, state)
             try:
                 read = read_points if roles.shape == "points" else read_tokens
                 groups, codes = read(reader, roles, state)
                 break
-            except LateNumbers as late:
-                numeric.add(late.column)
-                state.warnings[:], state.not_counts = warnings, None
-        context = {name: column.values(codes) for name, column in reader.context.items()}
-        attributes = Attributes(context=context)
-        if reader.label and reader.label.conflict:
-            state.warn(
-                f"Left out the labels, as a group can have only one. {reader.label.conflict}."
-            )
-            state.read_as["columns"][reader.label.name] = "ignored"
-        elif reader.label:
-            attributes.labels = reader.label.values(codes)
+            except Reread as again:
+                late |= again.late
+                state.warnings[:], state.notes[:], state.not_counts = warnings, notes, None
+        attributes = Attributes()
+        for (role, name), column in reader.attributes.items():
+            if column.conflict:
+                state.warn(f"Left out the labels, as a group can have only one. {column.conflict}.")
+                state.read_as["columns"][column.name] = "ignored"
+            else:
+                attributes.add(role, name, column.values(codes), state)
+                attributes.categorical |= {name} if column.at in table.categorical else set()
         return groups, attributes
 
     def _groups_table(self, file: File | Table) -> Table:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, Field
 
 if TYPE_CHECKING:
-    from mct_engine.groups import Groups
+    from mct_engine.groups import Context, Groups
 
 Role = Literal[
     "group",
     "feature",
+    "category",
     "weight",
     "token",
     "count",
@@ -20,6 +21,8 @@ Role = Literal[
     "text",
     "label",
     "context",
+    "annotation",
+    "batch",
     "row_number",
     "ignored",
 ]
@@ -61,6 +64,8 @@ class Preview(BaseModel):
     kind: Literal["points", "tokens"] | None = None
     n_groups: int | None = None
     n_observations: int | None = None
+    categories: list[str] = Field(default=[], description="The category columns.")
+    blanks: dict[str, int] = Field(default={}, description="The blanks of each column with any.")
     warnings: list[str] = []
     problem: PreviewProblem | None = None
 
@@ -78,3 +83,11 @@ class ReadResult:
     recipe: dict[str, Any]
     # Why these points are no counts for the Poisson family, or None if they are.
     not_counts: str | None
+    # How many blanks each feature or category has, if it has any.
+    blanks: dict[str, int] = field(default_factory=dict)
+    # Columns with one value a group, typed as context is. They must not reach a fit.
+    annotations: Context = field(default_factory=dict)
+
+    @property
+    def categories(self) -> list[str]:
+        return list(getattr(self.groups, "categories", ()))

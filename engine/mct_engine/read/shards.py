@@ -13,7 +13,6 @@ from typing import Any
 
 from mct_engine.errors import InvalidInput
 from mct_engine.groups import Groups
-from mct_engine.read import read_groups
 from mct_engine.read.errors import ReadError
 from mct_engine.read.memory import read_options
 from mct_engine.read.options import NO_LIMITS, ReadOptions
@@ -50,8 +49,13 @@ class ShardedGroups:
         options = read_options(
             read | ({} if group_column == "group" else {"group_column": group_column})
         )
+        if options.annotation_columns:
+            raise InvalidInput("Shards carry no annotations. Leave `annotation_columns` out.")
         sample = _read_sample(files, options)
-        return cls([partial(_load, file, options, sample.recipe) for file in files], sample)
+        recipe: dict[str, Any] = sample.recipe | {
+            "had_blanks": []
+        }  # every file must have every feature
+        return cls([partial(_load, file, options, recipe) for file in files], sample)
 
 
 def _files(path: Path) -> list[Path]:
@@ -121,10 +125,14 @@ def _read_sample(files: list[Path], options: ReadOptions) -> ReadResult:
                 raise InvalidInput("Its columns differ from the other files'. Give each the same.")
     columns = dict(zip(heads[0].column_names, heads[0].columns, strict=True))
     with _faults_in(files[0]):
-        sample = Reading(options, NO_LIMITS, None).result(FrameTable(columns, index))
+        sample = Reading(options, NO_LIMITS, None, finds_summaries=False).result(
+            FrameTable(columns, index)
+        )
     return replace(sample, groups=sample.groups.take([]), labels=None)
 
 
 def _load(file: Path, options: ReadOptions, recipe: dict[str, Any]) -> Groups:
+    from mct_engine.read.reading import Reading
+
     with _faults_in(file):
-        return read_groups(file, options, NO_LIMITS, recipe=recipe).groups
+        return Reading(options, NO_LIMITS, recipe, finds_summaries=False).result(file).groups

@@ -1,6 +1,7 @@
 """What one read is given, and what it has to tell the user."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 from pydantic import BaseModel
@@ -19,7 +20,17 @@ class Recipe(BaseModel):
     features: list[str] | None = None
     # False where the file had no feature names, so that new files match by position.
     named: bool = True
-    # Role -> column, for group, weight, token, count, observation and text.
+    categories: list[str] = []
+    # Features and categories in the order of their columns, for points that name neither.
+    order: list[str] = []
+    na_is_a_level: list[str] = []
+    # The features that new groups may lack.
+    had_blanks: list[str] = []
+    missing_values: list[str] = []
+    # Each column of vectors, with their length, and each column's unit.
+    vectors: dict[str, int] = {}
+    units: dict[str, str] = {}
+    # Role -> column, for group, weight, token, count, observation, text and batch.
     columns: dict[str, str] = {}
     ignored: list[str] = []
     wide_counts: bool = False
@@ -42,11 +53,24 @@ class ReadState:
     read_as: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    blanks: dict[str, int] = field(default_factory=dict)
+    # False where nobody would see the warning that rows were left out.
+    finds_summaries: bool = True
     not_counts: str | None = None
     # The name of an archive's only file, as the id of a group.
     only_file: str | None = None
     # The code page for text that is not UTF-8, where another file of the request has told it.
     code_page: str | None = None
+
+    @cached_property
+    def missing(self) -> frozenset[str]:
+        """The user's own ways to write a blank, in lower case, and -999.0 as -999."""
+        given = [
+            *(self.options.missing_values or ()),
+            *(self.fitted.missing_values if self.fitted else ()),
+        ]
+        values = {part.strip().lower() for entry in given for part in entry.split(",")}
+        return frozenset(values | {value.removesuffix(".0") for value in values})
 
     @property
     def verbatim(self) -> bool:

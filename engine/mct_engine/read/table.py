@@ -1,10 +1,10 @@
 """What every tabular format becomes: named columns, in batches of Arrow arrays."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Generator, Sequence
+from collections.abc import Callable, Collection, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mct_engine.read.errors import ReadError, quote
+from mct_engine.read.results import Role
 
 Batches = Generator["Batch", None, None]
 # Stands for a cell that is no single value.
 NESTED = "<list or object>"
+_NESTED = pa.scalar(NESTED)
 _TIME_SPELLINGS = (
     (r"\.0+($|[Z+-])", r"\1"),
     ("Z$", "+0000"),
@@ -41,6 +43,15 @@ class Batch:
         where = f"File {quote(self.file)}, row {row}" if self.file else f"Row {row}"
         return where if column is None else f"{where}, column {quote(column)}"
 
+    def numbers(self, columns: Sequence[int]) -> NDArray[np.floating] | None:
+        """These columns side by side, if the format has a quicker way to them than Arrow."""
+        return None
+
+    def row_numbers(self) -> NDArray[np.uint32]:
+        if isinstance(self.rows, range):
+            return np.arange(self.rows.start, self.rows.stop, dtype=np.uint32)
+        return np.array(self.rows, np.uint32)
+
     def within(self, group: str) -> str:
         """What follows a place, to say whose row it is."""
         return f" (group {quote(group)})"
@@ -48,7 +59,10 @@ class Batch:
     def check_flat(self, column: int, name: str) -> None:
         """Refuse lists and objects in a column whose cells are used as names."""
         values = self.columns[column]
-        if not is_number_type(values) and (at := pc.index(as_text(values), NESTED).as_py()) >= 0:
+        if pa.types.is_primitive(values.type):
+            return
+        if (is_nested := pc.equal(as_text(values), _NESTED)).true_count:
+            at = int(as_mask(is_nested).argmax())
             raise ReadError(
                 f"{self.place(at, name)} holds a list or an object. Give each value its own row."
             )
@@ -57,10 +71,25 @@ class Batch:
         return (as_text(self.columns[column].slice(at, 1))[0].as_py() or "").strip()
 
 
+class LazyColumns(Sequence[pa.Array]):
+    """Columns that are made when first asked for. Beside `Batch.numbers`, few are."""
+
+    def __init__(self, count: int, make: Callable[[int], pa.Array]) -> None:
+        self._positions, self._make = range(count), cache(make)
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    def __getitem__(self, at: Any) -> Any:
+        return self._make(self._positions[at])
+
+
 class Table(ABC):
     names: list[str]
     # Whether numbers were stored as numbers, so that 1.234 cannot mean 1234.
     stores_numbers = False
+    # How many rows there are, where a format of typed columns knows it beforehand.
+    size = 0
     # Whether all rows come in one batch.
     is_small = False
     # The column of file names, where each file of an archive is one group.
@@ -77,6 +106,10 @@ class Table(ABC):
     @abstractmethod
     def batches(self, numeric: Collection[int] = ()) -> Batches:
         """Every row, from the start. The `numeric` columns may come as float64, not as text."""
+
+    def own_roles(self, taken: Mapping[int, Role]) -> dict[int, Role]:
+        """The roles that the format itself gives to columns that are not yet `taken`."""
+        return {}
 
     @cached_property
     def sample(self) -> Batch:
@@ -129,7 +162,7 @@ def as_text(column: pa.Array) -> pa.Array:
     except pa.ArrowException:
         return pc.if_else(column.is_valid(), NESTED, pa.scalar(None, pa.string()))
     if pa.types.is_floating(column.type):
-        values = as_array(column)
+        values = as_array(column).astype(float, copy=False)
         whole = (values == np.rint(values)) & (np.abs(values) < 2.0**63)
         digits = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(pa.string())
         return pc.if_else(pa.array(whole | np.isnan(values)), pc.if_else(whole, digits, None), text)

@@ -54,17 +54,17 @@ def test_a_large_file_is_read_as_a_small_one_is(server):
     body = b"group,x\n" + b"".join(b"g%d,%d.25\n" % (j, j) * 5000 for j in range(100))
     with server.client() as client:
         dataset = answer(client.post("/datasets", files={"file": body}), 201)
-        broken = client.post("/datasets", content=body + b"g0,n/a\n")
+        broken = client.post("/datasets", content=body + b"g0,oops\n")
         preview = answer(client.post("/datasets/preview", content=body))
     assert (dataset["n_groups"], dataset["n_observations"]) == (100, 500_000)
-    assert "'n/a'" in refusal(broken, 422)
+    assert "'oops'" in refusal(broken, 422)
     assert preview["rows"][0] == ["g0", "0.25"]
     assert not list(server.data_dir.glob("mct-upload-*"))
 
 
 def test_previews_and_refusals_store_nothing(idle_api, database):
     assert answer(idle_api.post("/datasets/preview", content=points_csv()))["n_groups"] == 12
-    detail = refusal(idle_api.post("/datasets", content=b"group,x\na,1\nb,2\nc,n/a\nd,4\n"), 422)
+    detail = refusal(idle_api.post("/datasets", content=b"group,x\na,1\nb,2\nc,oops\nd,4\n"), 422)
     assert "'x'" in detail and "drop_invalid_rows" in detail
     assert stored_rows(database) == 0
 

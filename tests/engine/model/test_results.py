@@ -135,7 +135,7 @@ def test_context_decides_where_the_points_cannot(preset):
     without = model.assign(between)
     np.testing.assert_allclose(blank.probabilities, without.probabilities)
     assert not blank.warnings and "lack the context 'age', 'site'" in without.warnings[0]
-    with pytest.raises(InvalidInput, match="'age' must hold numbers"):
+    with pytest.raises(InvalidInput, match="'age': 'old' is not a finite number"):
         model.predict(between, context={"age": ["old", "young"]})
 
 

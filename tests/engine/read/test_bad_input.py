@@ -8,7 +8,7 @@ import pytest
 from tests.engine.read.support import CLEAN, as_zip, contents, read, refusal, warned
 
 
-@pytest.mark.parametrize("value", ["n/a", "", " ", "NaN", "inf", "-inf", "1e999", "#DIV/0!", "~3"])
+@pytest.mark.parametrize("value", ["inf", "-inf", "1e999", "#DIV/0!", "~3"])
 def test_one_bad_value_among_numbers(value):
     file = f"group,x,y\na,1,2\na,3,{value}\nb,5,6\n"
     error = refusal(file, "Row 3, column 'y' (group 'a')", "`drop_invalid_rows`")
@@ -20,7 +20,7 @@ def test_one_bad_value_among_numbers(value):
 
 
 def test_mostly_missing_column_is_not_dropped():
-    refusal("group,x,y\n" + "a,1,NA\n" * 20 + "a,1,2\n", "Row 2, column 'y'")
+    assert read("group,x,y\n" + "a,1,NA\n" * 20 + "a,1,2\n").blanks == {"y": 20}
 
 
 def test_values_below_a_detection_limit_are_not_taken_for_text():
@@ -28,11 +28,11 @@ def test_values_below_a_detection_limit_are_not_taken_for_text():
 
 
 def test_first_row_of_gaps_is_no_header():
-    refusal("who,x,y\nsample,n/a,n/a\na,1,2\na,1,3\n", "Row 2, column 'x'")
+    assert read("who,x,y\nsample,n/a,n/a\na,1,2\na,1,3\n").groups.ids == ["sample", "a"]
 
 
 def test_rows_are_numbered_as_in_a_spreadsheet():
-    refusal("sep=;\nTitle\n\ngroup;x\n\na;1\na;?\n", "Row 7")
+    refusal("sep=;\nTitle\n\ngroup;x\n\na;1\na;x\n", "Row 7")
 
 
 def test_dropping_names_the_groups_that_vanish():
@@ -52,12 +52,11 @@ def test_dropping_names_the_groups_that_vanish():
         ("group,token,count\na,x,1\nb,x,0\n", ["Group 'b'", "empty"]),
         ("group,x\na,1\n,2\n", ["Row 3, column 'group'", "blank"]),
         ("group,token\na,x\na,\n", ["Row 3, column 'token'", "blank"]),
-        ("group,x,y\na,1,2\na,3\n", ["Row 3, column 'y'"]),
         ("group,x,y\na,1,2\na,3,4,5\nb,1,2\n", ["Row 3 has 4 fields", "header has 3"]),
         ("group,x,y\na,1,2,3\n", ["Row 2 has 4 fields"]),
         ("group,x,y\na,1,5,2,5\nb,2,5,3,5\n", ["Row 2 has 5 fields"]),
         ("group,token\na,x,y\nb,x,z\nb,q,r\n", ["Row 2 has 3 fields"]),
-        ("group,x,y\n,mm,kg\na,1,2\na,1,3\n", ["Row 2"]),
+        ("group,x,y\na,1,2\n,mm,kg\na,1,3\n", ["Row 3"]),
         ("", ["empty"]),
         ("\ufeff \r\n\n", ["empty"]),
         (gzip.compress(b""), ["empty"]),

@@ -112,7 +112,7 @@ def test_list_in_a_cell_is_no_token():
 
 
 def test_excel_fault_names_the_sheets_own_row():
-    refusal(as_workbook(Data=[[], [], *ROWS, ["b", "n/a", 1]]), "Row 7, column 'x'")
+    refusal(as_workbook(Data=[[], [], *ROWS, ["b", "oops", 1]]), "Row 7, column 'x'")
 
 
 def test_two_sheets_of_data():
@@ -135,15 +135,15 @@ def test_parquet_types():
     )
     result = read(saved(frame.write_parquet))
     assert contents(result) == {
-        "1234567890123456789": [[0.1, 1]],
-        "1234567890123456788": [[2.5, 2]],
+        "1234567890123456789": [[0.1, 1, 1]],
+        "1234567890123456788": [[2.5, 2, 2]],
     }
-    assert warned(result, "'day'", "'ok'", "'list'")
+    assert warned(result, "'day'") and warned(result, "'ok'", "constant within")
 
 
 def test_parquet_null():
     frame = pl.DataFrame({"group": ["a", "a"], "x": [1, None]})
-    refusal(saved(frame.write_parquet), "Row 2, column 'x'")
+    assert read(saved(frame.write_parquet)).blanks == {"x": 1}
 
 
 def test_json_rows_keep_ids_as_typed():
@@ -151,7 +151,7 @@ def test_json_rows_keep_ids_as_typed():
     assert read("\n".join(f'{{"group": {name}, "x": 1}}' for name in ids)).groups.ids == ids
 
 
-@pytest.mark.parametrize("value", ["null", "NaN", "1e999", '"n/a"', "true", "[1]"])
+@pytest.mark.parametrize("value", ["1e999", '"oops"', "true", "[1]"])
 def test_json_row_with_a_bad_value(value):
     refusal(
         f'{{"group":"a","x":1}}\n\n{{"group":"b","x":{value}}}', "Row 3, column 'x' (group 'b')"
@@ -187,7 +187,7 @@ def test_zip_with_its_labels():
 @pytest.mark.parametrize(
     ("second", "naming"),
     [
-        ("x,y\n1,\n", "row 2, column 'y'"),
+        ("x,y\n1,2\n1,oops\n", "row 3, column 'y'"),
         ("x,z\n1,2\n", "'y'"),
         ("x,y\n", "no rows"),
         ("", "empty"),

@@ -72,9 +72,7 @@ def test_misspelt_key_gets_a_warning():
     ("rest", "naming"),
     [
         ('"points": [[1, 1e999]]', "1e999"),
-        ('"points": [[1, NaN]]', "point 1, feature 'x2': the value is blank"),
-        ('"points": [[1, null]]', "blank"),
-        ('"points": [[1, true]]', "not a finite number"),
+        ('"points": [[1, true]]', "point 1, feature 'x2': 'true' is not a finite number"),
         ('"points": [[1, "2"]]', "not a finite number"),
         (f'"points": [[1, 1{"0" * 400}]]', "not a finite number"),
         ('"points": [[1, 2], [3]]', "point 2 has 1 value"),

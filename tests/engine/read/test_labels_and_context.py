@@ -121,6 +121,7 @@ def test_json_label_inside_context_is_no_context():
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the data sets in ../shared are not here")
+@pytest.mark.slow
 def test_real_data_sets_need_no_options():
     import polars as pl
 
@@ -128,12 +129,18 @@ def test_real_data_sets_need_no_options():
     assert folders
     for folder in folders:
         file = next(folder.glob("*.csv.gz"))
-        if file.name.startswith("records"):  # These have blanks, which the reader refuses.
-            continue
         result = read(file, groups=folder / "labels.csv")
         frame = pl.read_csv(file, infer_schema=False)
         labels = dict(pl.read_csv(folder / "labels.csv", infer_schema=False).rows())
         assert dict(zip(result.groups.ids, result.labels, strict=True)) == labels
+        if file.name.startswith("records"):
+            roles = result.read_as.columns
+            left_out = [name for name in roles if roles[name] == "ignored"]
+            assert left_out == [name for name in frame.columns if "date" in name.lower()]
+            blanks = {name: frame[name].null_count() for name in frame.columns}
+            assert result.blanks == {name: count for name, count in blanks.items() if count}
+            assert result.groups.n_observations == len(frame)
+            continue
         constant = [name for name in frame.columns if frame[name].n_unique() == 1]
         assert len(result.warnings) == bool(set(constant) - {"count"}), folder.name
         assert not result.groups.context

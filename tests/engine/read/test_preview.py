@@ -27,7 +27,7 @@ def test_problem_comes_with_the_columns_and_the_option():
     shown = preview_of(file)
     assert (shown.problem.option, shown.problem.candidates) == ("group_column", ["farm", "cow"])
     assert shown.rows[0] == ["a", "p", "1"]
-    assert shown.read_as.columns == {"farm": "ignored", "cow": "ignored", "x": "feature"}
+    assert shown.read_as.columns == {"farm": "category", "cow": "category", "x": "feature"}
     assert preview_of(file, group_column="cow").problem is None
 
 

@@ -85,7 +85,7 @@ def test_a_group_in_two_files_is_refused(tmp_path):
             "Row 2, column 'group'",
         ),
         ({"group": [1], "x": ["high"]}, "no measurements"),
-        ({"group": [1], "x": [[1.0, 2.0]]}, "no measurements"),
+        ({"group": [1], "x": [["a", "b"]]}, "no measurements"),
     ],
 )
 def test_a_bad_table_is_named(tmp_path, columns, message):

@@ -202,7 +202,7 @@ class TestLargeFiles:
     rows = "".join(f"g{n % 7},{n},{n % 5}\n" for n in range(3000))
 
     def test_faults_far_down_name_their_row(self):
-        refusal(f"T\ngroup,x,y\n{self.rows}a,n/a,1\n", "Row 3003, column 'x'")
+        refusal(f"T\ngroup,x,y\n{self.rows}a,oops,1\n", "Row 3003, column 'x'")
         refusal(f"group,x,y\n{self.rows}\na,1,2,3\n{self.rows}", "Row 3003 has 4 fields")
 
     def test_late_accent_settles_the_encoding(self):
@@ -219,7 +219,7 @@ class TestLargeFiles:
 
     def test_column_that_starts_empty_is_not_dropped(self):
         file = "group,x,y\n" + "a,1,\n" * 2000 + "b,2,3\n"
-        refusal(file, "Row 2, column 'y'")
+        assert read(file).blanks == {"y": 2000}
         assert contents(read(file, drop_invalid_rows=True)) == {"b": [[2, 3]]}
 
     def test_many_scattered_groups_keep_their_own_rows_in_order(self, monkeypatch):

@@ -198,9 +198,10 @@ def test_workers_read_parquet_and_their_errors_reach_the_caller(cluster, tmp_pat
     model = estimator(dask_client=cluster.client)
     assert_as_one_process(model.fit(ShardedGroups.from_parquet(tmp_path)), groups)
 
-    pq.write_table(pa.table({"group": ["z"], "x0": [np.nan], "x1": [0]}), tmp_path / "2.parquet")
-    with pytest.raises(InvalidInput, match="Group 'z', point 1, feature 'x0'"):
-        model.fit(ShardedGroups.from_parquet(tmp_path))
+    shards = ShardedGroups.from_parquet(tmp_path)
+    pq.write_table(pa.table({"group": ["z"], "x0": [np.inf], "x1": [0]}), tmp_path / "1.parquet")
+    with pytest.raises(InvalidInput, match=r"1\.parquet: Row 1, column 'x0' \(group 'z'\)"):
+        model.fit(shards)
     with pytest.raises(InvalidInput, match="no groups"):
         model.fit(ShardedGroups([]))
     assert_nothing_is_left(cluster)

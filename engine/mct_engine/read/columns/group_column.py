@@ -25,9 +25,11 @@ def choose_group_column(
         is_count = wide and at != free[0] and column.content == "numbers"
         if names.is_group(column.name) and column.values and not (column.is_fractional or is_count):
             named.append(at)
-        elif column.content == "text" and names.fold(column.name) not in names.ATTRIBUTES:
+        elif (column.content == "text" or column.unit) and names.fold(
+            column.name
+        ) not in names.ATTRIBUTES:
             possible.append(at)
-            if not (column.is_date or column.is_prose) and column.n_distinct > 1:
+            if not (column.is_date or column.is_prose or column.unit) and column.n_distinct > 1:
                 plausible.append(at)
     if shape not in ("points", "tokens"):
         unique = [at for at in plausible if not profiles[at].repeats]
@@ -41,6 +43,13 @@ def choose_group_column(
         repeating = [at for at in sorted(named + plausible) if profiles[at].repeats]
         candidates = repeating or named or [at for at in possible if profiles[at].repeats]
         candidates = candidates or [at for at in possible if not profiles[at].is_prose]
+        # Beside `customer_id`, columns such as `shop` are categories or traits.
+        ids = [at for at in candidates if at in named]
+        if len(candidates) > len(ids) == 1 and names.is_member(profiles[ids[0]].name):
+            column = profiles[ids[0]]
+            if column.n_distinct > 3 or len(column.column) > 1000:
+                state.note(f"{quote(column.name)} names the groups. See `group_column`.")
+                return ids[0]
         if not candidates and free[:1] == [0] and _is_run_of_numbers(profiles, free):
             state.warn(f"Took {quote(profiles[0].name)} for the group ids. See `group_column`.")
             return 0

@@ -32,8 +32,17 @@ ATTRIBUTES = LABELS | _set(
 COUNTERS = _set(
     "index idx level0 row rows rowid rowno rownr rownum rownumber rowname rownames no nr #"
 )
-TOTALS = _set("total totals grandtotal sum all gesamt summe totaal totale 合計 合计 итого")
-MEANS = _set("mean average avg mittelwert durchschnitt moyenne promedio")
+# Summary rows are known by their values. These words only lower the evidence needed.
+_SUMMARIES = _set(
+    "total totals grandtotal subtotal sum all gesamt summe totaal totale 合計 合计 итого "
+    "mean average avg mittelwert durchschnitt moyenne promedio"
+)
+_ANSWERS = _set("target truth groundtruth trueclass truecluster ytrue cluster")
+_CODES = _set("code zip zipcode postcode postalcode plz fips sku")
+_CLOCKS = _set("time timestamp ts epoch year frame step seq sequence tick")
+VARIABLES = TOKENS | _set(
+    "gene genes geneid asv otuid species feature features variable marker protein"
+)
 _DATES = _set("date datum fecha dob birthdate")
 _ROLES = _set("token count weight label text observation")
 # What pandas, R, readr and Spark call a column that was saved without a name.
@@ -72,8 +81,34 @@ def is_label(name: str) -> bool:
 
 
 def is_group(name: str) -> bool:
-    stem = re.sub(r"(id|name|no|nr|number|code|key)$", "", fold(name))
-    return stem in _GROUPS or is_identifier(name)
+    return is_member(name) or is_identifier(name)
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"(id|name|no|nr|number|code|key)$", "", fold(name))
+
+
+def is_member(name: str) -> bool:
+    """Whether the name says outright what a group is, as `patient_id` does."""
+    return _stem(name) in _GROUPS
+
+
+def is_answer(name: str) -> bool:
+    """Whether it holds what a fit should find, even if it varies within groups."""
+    return fold(name) in _ANSWERS or "label" in words(name)
+
+
+def is_code(name: str) -> bool:
+    return not _CODES.isdisjoint(words(name)[-1:]) and "of" not in words(name)
+
+
+def is_clock(name: str, is_ordered: bool) -> bool:
+    """A `time` may be a duration, unless it rises from row to row."""
+    return fold(name) in ("timestamp", "year") or (is_ordered and fold(name) in _CLOCKS)
+
+
+def is_summary(name: str) -> bool:
+    return fold(name) in _SUMMARIES
 
 
 def is_known(name: str) -> bool:

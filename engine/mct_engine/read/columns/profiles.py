@@ -1,70 +1,132 @@
 """What the first rows of a column show about it."""
 
 import re
+from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property
-from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mct_engine.read.columns import names
-from mct_engine.read.columns.numerals import MISSING, fits, plain_numbers, tidy
-from mct_engine.read.table import Table, is_blank, trimmed
+from mct_engine.read.columns.numerals import (
+    BLANKS,
+    ERRORS,
+    Floats,
+    as_lists,
+    blanked,
+    fits,
+    plain_numbers,
+    tidy,
+)
+from mct_engine.read.table import Table, as_text, is_number_type, trimmed
 
 _ROWS_SEEN = 5000
 _DATE = re.compile(
-    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?|\d{1,2}:\d\d(:[\d.]+)?( ?[AaPp][Mm])?"
-    r"|\d{1,2}[ -][A-Za-z]{3,9}[ -]\d{2,4}|[A-Za-z]{3,9} \d{1,2}, \d{4}"
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T/].*)?"
+    r"|(-?\d+ days?,? \+?)?\d{1,2}:\d\d(:[\d.]+)?( ?[AP]M)?"
+    r"|\d{1,2}[ -][A-Z]{3,9}[ -]\d{2,4}|[A-Z]{3,9} \d{1,2}, \d{4}|(19|20)\d\d(-\d\d|-?[QW]\d\d?)",
+    re.IGNORECASE,
 )
 _ZERO_PADDED = re.compile(r"0\d{2,}")
-_NEARLY_A_NUMBER = re.compile(r"[+-]?inf(inity)?|[<>≤≥]=? ?-?[\d.,]+", re.IGNORECASE)
+_NEARLY_A_NUMBER = r"(?i)^([+-]?inf(inity)?|[<>≤≥]=? ?-?[\d.,]+)$"
+_QUANTITY = re.compile(r"[+−-]?[.,]?\d[\d.,' ]{0,30}?(\s?)((?:[^\W\d_]|°)[^\s]{0,11})")
 
 
 class Profile:
-    def __init__(self, name: str, column: pa.Array) -> None:
+    def __init__(self, name: str, column: pa.Array, blanks: frozenset[str] = BLANKS) -> None:
         self.name = name
-        self._column = column
+        self.column = column
+        self._blanks = blanks
 
     @cached_property
     def cells(self) -> list[str]:
-        return trimmed(self._column[:_ROWS_SEEN]).to_pylist()
+        return trimmed(self.column[:_ROWS_SEEN]).to_pylist()
 
     @cached_property
     def values(self) -> list[str]:
         return [cell for cell in self.cells if cell]
 
     @cached_property
-    def content(self) -> str:
-        """numbers, text or nothing. Numbers with a few bad cells are still numbers."""
-        plain = plain_numbers(self._column)
-        if plain is not None and self._column.type != pa.bool_():
-            return "nothing" if np.isnan(plain).all() else "numbers"
-        filled = self._column.filter(pa.array(~is_blank(self._column)))
-        cells = trimmed(filled[:: len(filled) // _ROWS_SEEN + 1]).to_pylist()
-        present = [cell for cell in cells if cell.lower() not in MISSING]
-        if not present:
-            rest = set(trimmed(filled).unique().to_pylist())
-            present = [cell for cell in rest if cell.lower() not in MISSING]
-        if not present:
-            return "nothing"
-        text = tidy(pa.array(present, pa.string()))
+    def _present(self) -> pa.Array:
+        """The cells that say something, from all over the column."""
+        if is_number_type(self.column):
+            return self.column
+        present = blanked(as_text(self.column), self._blanks | ERRORS).drop_null()
+        return present[:: len(present) // _ROWS_SEEN + 1]
+
+    @cached_property
+    def numbers(self) -> Floats | None:
+        """The values, if all are plain numbers."""
+        is_flag = self.column.type == pa.bool_()
+        plain = None if is_flag else plain_numbers(self.column)
+        plain = plain_numbers(self._present) if plain is None else plain
+        return None if plain is None else plain[~np.isnan(plain)]
+
+    @cached_property
+    def content(self) -> Literal["numbers", "vectors", "text", "nothing"]:
+        """Numbers with a few bad cells are still numbers."""
+        if self.numbers is not None:
+            return "numbers" if len(self.numbers) else "nothing"
+        if self.width:
+            return "vectors"
+        text = tidy(self._present)
         numbers = int((fits(text, "point") | fits(text, "comma")).sum())
-        numbers += sum(bool(_NEARLY_A_NUMBER.fullmatch(cell)) for cell in present)
-        return "numbers" if 2 * numbers >= len(present) else "text"
+        numbers += pc.sum(pc.match_substring_regex(self._present, _NEARLY_A_NUMBER)).as_py()
+        return "numbers" if 2 * numbers >= len(text) or self.unit else "text"
+
+    @cached_property
+    def width(self) -> int:
+        """The length of most cells, if they are lists of numbers."""
+        lists = (
+            None
+            if self.numbers is not None
+            else as_lists(self.column.drop_null()[:200], self._blanks)
+        )
+        if lists is None:
+            return 0
+        lengths = Counter(filter(None, pc.list_value_length(lists).to_pylist()))
+        return next((n for n, count in lengths.items() if count > 0.6 * lengths.total()), 0)
+
+    @cached_property
+    def units(self) -> list[str]:
+        """What follows the numbers, as in 1.5 mg, if something follows nearly all but zeros."""
+        if self.numbers is not None:
+            return []
+        cells = [cell for cell in self._present.unique().to_pylist() if cell.strip("0.,")]
+        found = [match for match in map(_QUANTITY.fullmatch, cells) if match]
+        if len(found) < 0.9 * len(cells) or len(found) < 2:
+            return []
+        # 1H and 2H, or 4WD, are names.
+        are_names = all(not match[1] and match[2].isupper() for match in found)
+        if are_names and len(found) <= 12 and not any("." in cell for cell in cells):
+            return []
+        units = list(dict.fromkeys(match[2] for match in found))
+        # Beside 1.2k, a bare 900 is not 900k.
+        return (
+            [] if len(found) < len(cells) and units[0].lower() in ("k", "m", "b", "bn") else units
+        )
+
+    @property
+    def unit(self) -> str | None:
+        return self.units[0] if len(self.units) == 1 else None
 
     @cached_property
     def is_whole(self) -> bool:
-        return self.content == "numbers" and all(
-            re.fullmatch(r"[+-]?\d+([.,]0*)?", value) or value.lower() in MISSING
-            for value in self.values
-        )
+        if self.numbers is not None:
+            first = self.numbers[:_ROWS_SEEN]
+            return len(first) > 0 and bool((first == np.rint(first)).all())
+        whole = pc.match_substring_regex(self._present, r"^[+-]?\d+([.,]0*)?$")
+        return self.content == "numbers" and pc.all(whole).as_py()
 
     @property
     def is_zero_padded(self) -> bool:
         """Whether the first rows hold codes, such as the postcode 01234."""
-        if self._column.type != pa.string():
+        if self.column.type != pa.string():
             return False
-        return any(_ZERO_PADDED.fullmatch(cell or "") for cell in self._column[:50].to_pylist())
+        return any(_ZERO_PADDED.fullmatch(cell or "") for cell in self.column[:50].to_pylist())
 
     @property
     def is_fractional(self) -> bool:
@@ -79,8 +141,13 @@ class Profile:
         return self.n_distinct < len(self.values)
 
     @property
+    def is_mostly_distinct(self) -> bool:
+        return pc.count_distinct(self.column).as_py() > 0.9 * len(self.column)
+
+    @property
     def is_date(self) -> bool:
-        return 2 * sum(bool(_DATE.fullmatch(value)) for value in self.values) > len(self.values)
+        first = self._present[:200].cast(pa.string()).to_pylist()
+        return 2 * sum(bool(_DATE.fullmatch(value or "")) for value in first) > len(first)
 
     @property
     def is_prose(self) -> bool:
@@ -89,36 +156,37 @@ class Profile:
     @property
     def counts_rows(self) -> bool:
         """Whether the column goes 0, 1, 2 or 1, 2, 3."""
-        if self.values[:1] not in (["0"], ["1"]) or not all(map(_is_count, self.values)):
-            return False
-        return all(int(b) - int(a) == 1 for a, b in pairwise(self.values))
+        found = self.numbers
+        return found is not None and found[0] in (0, 1) and bool((np.diff(found) == 1).all())
 
     def is_constant_within(self, groups: "Profile") -> bool:
-        pairs = {pair for pair in zip(groups.cells, self.cells, strict=True) if all(pair)}
+        pairs = {pair for pair in zip(groups.cells, self.cells, strict=False) if all(pair)}
         return len(pairs) == len({group for group, _ in pairs})
-
-
-def _is_count(value: str) -> bool:
-    return value.isascii() and value.isdigit() and len(value) < 20
 
 
 class Profiles:
     """The profiles of a table's columns. Nothing is parsed until one is asked for."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(
+        self, table: Table, blanks: frozenset[str] = BLANKS, late: Mapping[int, pa.Array] = {}
+    ) -> None:
+        """`late` holds later rows of the columns whose first rows mislead."""
         self.names = table.names
-        self._table = table
+        self._table, self._blanks, self._late = table, blanks, late
         self._made: dict[int, Profile] = {}
 
     def __getitem__(self, at: int) -> Profile:
         if at not in self._made:
-            self._made[at] = Profile(self._table.names[at], self._table.sample.columns[at])
+            column = self._late[at] if at in self._late else self._table.sample.columns[at]
+            self._made[at] = Profile(self.names[at], column, self._blanks)
         return self._made[at]
 
     def is_row_number(self, at: int) -> bool:
         """Whether the column is an index that pandas, R or a spreadsheet user put in."""
         header = self._table.names
         name = header[at]
+        if at in self._table.index:
+            return True
         if names.is_unnamed(name):
             if self[at].content == "nothing":
                 return False
@@ -133,7 +201,6 @@ class Profiles:
             # Filtered or sorted since, the numbers have gaps, but still stand before the groups.
             leads = name[0] == "X" and any(map(names.is_group, header[at + 1 :]))
             is_index = leads and ("x" in header or "y" not in header) and not column.repeats
-            return len(column.values) > 2 and (
-                column.counts_rows or (is_index and all(map(_is_count, column.values)))
-            )
+            is_count = all(value.isdigit() for value in column.values)
+            return len(column.values) > 2 and is_count and (column.counts_rows or is_index)
         return False

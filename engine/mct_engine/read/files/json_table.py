@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -92,6 +93,9 @@ class RecordTable(Table):
                 return pa.array(values, pa.int64() if kinds == {int} else pa.float64())
             except (OverflowError, pa.ArrowException):
                 pass
+        if kinds == {list}:
+            with suppress(OverflowError, pa.ArrowException):
+                return pa.array(values, pa.list_(pa.float64()))
         text = [NESTED if isinstance(value, list | dict) else as_name(value) for value in values]
         return pa.array(text, pa.string())
 
@@ -104,7 +108,7 @@ def common_keys(records: Sequence[dict[str, Any]], state: ReadState) -> list[str
     if state.options.wide_counts:
         raise ReadError(f"Most of the {len(counts)} keys are in very few rows. {_AS_TOKENS}")
     asked = set(Header(list(counts)).split(state.options.columns))
-    asked.update((state.fitted.features or ()) if state.fitted else ())
+    asked.update([*(state.fitted.features or ()), *state.fitted.categories] if state.fitted else ())
     is_kept = {k: _CELLS_A_VALUE * n >= len(records) or k in asked for k, n in counts.items()}
     if not state.fitted:
         rare = listing(key for key in counts if not is_kept[key])

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from mct_engine.read.columns.names import clean_header
 from mct_engine.read.errors import ReadError, check_columns, check_expanded, damaged, quote
+from mct_engine.read.files.pandas_types import categoricals, speller
 from mct_engine.read.files.sources import Source
 from mct_engine.read.state import ReadState
 from mct_engine.read.table import Batch, Batches, Table, plain_column
@@ -31,10 +32,14 @@ class ParquetTable(Table):
             metadata = file.metadata
             check_columns(metadata.num_columns, state.limits)
             self.names = clean_header(file.schema_arrow.names)
+            self.size = metadata.num_rows
+            self.categorical = categoricals(file.schema_arrow)
+            self._spellers = [speller(field) for field in file.schema_arrow]
             parts = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
             chunks = [part.column(at) for part in parts for at in range(part.num_columns)]
             # A run of equal values takes a few bytes in the file, but eight each once read.
             values = sum(chunk.num_values for chunk in chunks)
+            values = max(values, self.size * metadata.num_columns)
             check_expanded(max(8 * values, sum(p.total_byte_size for p in parts)), state.limits)
             text = [chunk for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"]
             deltas = [chunk for chunk in text if _DELTAS.intersection(chunk.encodings)]
@@ -66,6 +71,7 @@ class ParquetTable(Table):
                 # Roles are judged by the first batch, so small pieces are joined.
                 if count and (piece is None or 2 * count > self._rows):
                     joined = [plain_column(pa.chunked_array(c)) for c in zip(*pieces, strict=True)]
+                    joined = [spell(c) for spell, c in zip(self._spellers, joined, strict=True)]
                     yield Batch(joined, range(row, row + count))
                     row, count, pieces = row + count, 0, []
 

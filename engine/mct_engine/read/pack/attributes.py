@@ -1,4 +1,4 @@
-"""Labels and context: one value a group, from the main table, the groups table or JSON."""
+"""Labels, batches, context and annotations: one value a group, from either table or JSON."""
 
 import re
 from collections.abc import Sequence
@@ -10,26 +10,49 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from mct_engine.read.columns import numerals
+from mct_engine.read.columns import names, numerals
+from mct_engine.read.columns.names import Header
 from mct_engine.read.columns.profiles import Profile
 from mct_engine.read.errors import ReadError, quote
 from mct_engine.read.pack.codebook import BLANK, Codebook, Codes
+from mct_engine.read.results import Role
 from mct_engine.read.state import ReadState
 from mct_engine.read.table import Batch, Table
 
 Values = list[str | None]
+_MISSING = numerals.BLANKS | numerals.ERRORS
 _MOST_LEVELS = 25
 _FLOAT = re.compile(r"\d+(e\d+)?|inf|infinity", re.IGNORECASE)
 
 
 @dataclass
 class Attributes:
-    """Labels and context as text, in the order of the groups. None is a missing value."""
+    """What describes whole groups, as text in the groups' order. None is a missing value."""
 
     labels: Values | None = None
+    batches: Values | None = None
     context: dict[str, Values] = field(default_factory=dict)
-    # Context that the file stores as text, however much it looks like numbers.
+    annotations: dict[str, Values] = field(default_factory=dict)
+    # Columns that the file stores as text, however much they look like numbers.
     categorical: set[str] = field(default_factory=set)
+
+    def add(self, role: Role, name: str, values: Values, state: ReadState) -> None:
+        if role == "label":
+            self.labels = values
+        elif role == "batch":
+            self.batches = values
+            state.recipe.setdefault("columns", {})["batch"] = name
+        else:
+            (self.context if role == "context" else self.annotations)[name] = values
+
+
+def asked_for(header: Header, state: ReadState) -> dict[int, Role]:
+    """The columns in this header that are named as annotations, or as the batch."""
+    options, fitted = state.options, state.fitted
+    wanted: dict[str, Role] = dict.fromkeys(header.split(options.annotation_columns), "annotation")
+    if batch := options.batch_column or (fitted and fitted.columns.get("batch")):
+        wanted[batch] = "batch"
+    return {at: role for name, role in wanted.items() if (at := header.find(name)) is not None}
 
 
 class GroupColumn:
@@ -39,7 +62,9 @@ class GroupColumn:
         self.at = at
         self.name = table.names[at]
         self._strict = strict
-        self._book = Codebook(compose=True, values=state.version > 1 and not state.verbatim)
+        self._book = Codebook(
+            compose=True, values=state.version > 1 and not state.verbatim, blanks=state.missing
+        )
         self._of_group = np.empty(0, np.int32)
         self.conflict: str | None = None
 
@@ -61,52 +86,61 @@ class GroupColumn:
             )
             if self._strict:
                 raise ReadError(
-                    f"{self.conflict}. A label or context column describes the whole group: "
+                    f"{self.conflict}. This column describes the whole group: "
                     "give each group one value."
                 )
 
     def values(self, groups: Sequence[int] | NDArray[np.int64]) -> Values:
         """The value of each of these groups, where BLANK stands for a group with no row."""
-        names: Values = [*self._book.names, None]
-        return [names[code] for code in np.append(self._of_group, BLANK)[groups].tolist()]
+        known: Values = [*self._book.names, None]
+        return [known[code] for code in np.append(self._of_group, BLANK)[groups].tolist()]
 
 
-def typed_context(
-    attributes: Attributes, ids: Sequence[str], state: ReadState
+def typed(
+    attributes: Attributes, role: Role, ids: Sequence[str], state: ReadState
 ) -> dict[str, NDArray[Any]]:
-    """Each context column as the engine takes it: floats with NaN, or text with None."""
+    """The context or the annotations as arrays: floats with NaN, or text with None."""
     columns: dict[str, NDArray[Any]] = {}
-    fitted = (state.fitted.context or {}) if state.fitted else {}
-    for name, values in attributes.context.items():
-        if not any(values):
-            if not state.fitted:
-                state.warn(f"Left out the context column {quote(name)}: no values.")
+    is_context = role == "context"
+    fitted = (state.fitted.context or {}) if state.fitted and is_context else {}
+    for name, values in (attributes.context if is_context else attributes.annotations).items():
+        if not any(values) and name not in fitted:
+            state.warn(f"Left out the {role} column {quote(name)}: no values.")
             continue
-        column = pa.array(values, pa.string())
-        kind = fitted.get(name) or _context_type(Profile(name, column), attributes, state)
-        state.recipe.setdefault("context", {})[name] = kind
-        numeric = kind == "numeric"
-        columns[name] = _numbers(name, column, ids, state) if numeric else np.array(values, object)
+        column = Profile(name, pa.array(values, pa.string()))
+        kind = fitted.get(name) or _context_type(column, attributes, state)
+        if is_context:
+            state.recipe.setdefault("context", {})[name] = kind
+        columns[name] = (
+            _numbers(column, ids, state) if kind == "numeric" else np.array(values, object)
+        )
     return columns
 
 
 def _context_type(column: Profile, attributes: Attributes, state: ReadState) -> str:
     if column.name in attributes.categorical or column.content != "numbers":
         return "categorical"
+    if column.unit:  # 5 mg and 10 mg are better told as they are written
+        return "numeric" if column.n_distinct > _MOST_LEVELS else "categorical"
+    if names.is_code(column.name):
+        return "categorical"
     if any(value[0] == "0" and value[1:].isdigit() for value in column.values):  # 007, 02139
         return "categorical"
-    levels = {value for value in column.values if value.lower() not in numerals.MISSING}
+    levels = {value for value in column.values if value.lower() not in _MISSING}
     words = sorted(value for value in levels if value.isalnum() and not _FLOAT.fullmatch(value))
     if words and len(levels) <= _MOST_LEVELS and all(map(str.isalnum, levels)):  # 1, 2, 3a, X
         state.warn(
-            f"The context column {quote(column.name)} is read as categories, not numbers, "
+            f"The column {quote(column.name)} is read as categories, not numbers, "
             f"because of {quote(words[0])}."
         )
         return "categorical"
     return "numeric"
 
 
-def _numbers(name: str, column: pa.Array, ids: Sequence[str], state: ReadState) -> numerals.Floats:
+def _numbers(profile: Profile, ids: Sequence[str], state: ReadState) -> numerals.Floats:
+    name, column = profile.name, profile.column
+    if profile.unit:
+        column = pc.replace_substring(column, profile.unit, "")
     for word, digit in (("^true$", "1"), ("^false$", "0")):
         column = pc.replace_substring_regex(column, f"(?i){word}", digit)
     numbers = numerals.plain_numbers(column)
@@ -120,7 +154,7 @@ def _numbers(name: str, column: pa.Array, ids: Sequence[str], state: ReadState) 
             numbers = numerals.parse_unmarked(text, lambda at: _place(ids[at], name))
     for at in np.flatnonzero(~np.isfinite(numbers)).tolist():
         cell = column[at].as_py() or ""
-        if cell.lower() not in numerals.MISSING:
+        if cell.lower() not in _MISSING:
             raise ReadError(
                 f"{_place(ids[at], name)}: {quote(cell)} is not a finite number, as the column's "
                 "other values are. Correct it, or leave it blank if it is missing."
@@ -129,4 +163,4 @@ def _numbers(name: str, column: pa.Array, ids: Sequence[str], state: ReadState) 
 
 
 def _place(group: str, column: str) -> str:
-    return f"Group {quote(group)}, context column {quote(column)}"
+    return f"Group {quote(group)}, column {quote(column)}"

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mct_engine.groups import Groups, PointGroups
+from mct_engine.read.columns import names
+from mct_engine.read.columns.doubts import doubts_about
 from mct_engine.read.columns.names import Header
 from mct_engine.read.errors import ReadError, listing, quote
 from mct_engine.read.state import ReadState, Recipe
@@ -22,9 +24,11 @@ def check_groups_read(groups: Groups, state: ReadState) -> None:
     if state.fitted:
         _check_against(state.fitted, state)
         return
-    _check_named_columns(state)
+    _warn_of_swapped_axes(groups, state)
     if isinstance(groups, PointGroups) and len(groups.points) > 1:
         _warn_of_flat_features(groups, state)
+        for doubt in doubts_about(groups):
+            state.warn(doubt)
         if len(groups) == len(groups.points):
             state.warn(
                 "Every group is a single point. Check `group_column`; for a table of counts "
@@ -48,12 +52,44 @@ def _check_ids(ids: Sequence[str], state: ReadState) -> None:
         if state.read_as["format"] == "excel":
             raise ReadError(doubt)
         state.warn(doubt)
+    if alike := alike_but_for_case(ids):
+        state.warn(
+            f"The ids {listing(alike)} differ only in case, and are separate groups. "
+            "If they are one, spell them alike."
+        )
     composed = Counter(unicodedata.normalize("NFC", name) for name in ids if not name.isascii())
     if alike := [name for name, count in composed.items() if count > 1]:
         state.warn(
             f"The ids {listing(alike)} each stand for two groups, as their accents are stored "
             "in two ways. Retype them if they are one group."
         )
+
+
+def alike_but_for_case(spellings: Sequence[str]) -> list[str]:
+    folded = Counter(map(str.lower, spellings))
+    return [s for s in spellings if folded[s.lower()] > 1] if len(folded) < len(spellings) else []
+
+
+def _warn_of_swapped_axes(groups: Groups, state: ReadState) -> None:
+    """Tables of genes or taxa often have a column, and not a row, for each sample."""
+    header = [name for name, role in state.read_as["columns"].items() if role == "feature"]
+    if len(header) < 3 or groups.offsets[-1] != len(groups):
+        return
+    ids = state.recipe.get("columns", {}).get("group", "")
+    samples = sum(map(_names_a_sample, header[:100])) / len(header[:100])
+    if names.fold(ids) in names.VARIABLES or (
+        samples > 0.8 and not names.is_member(ids) and not _names_a_sample(groups.ids[0])
+    ):
+        state.warn(
+            f"The rows ({listing(groups.ids, 3)}) are the groups, and the columns "
+            f"({listing(header, 3)}) describe them. If the columns should be the groups, the axes "
+            "are swapped: transpose the table."
+        )
+
+
+def _names_a_sample(name: str) -> bool:
+    found = re.match(r"([^\W\d_]+)[\s_.-]?\d", name)
+    return bool(found and (names.is_member(found[1]) or found[1] in ("S", "GSM", "SRR", "ERR")))
 
 
 def _check_against(fitted: Recipe, state: ReadState) -> None:
@@ -70,31 +106,35 @@ def _check_against(fitted: Recipe, state: ReadState) -> None:
             state.warn(f"The fitted data had the {role} column {name}; here each row has 1.")
 
 
-def _check_named_columns(state: ReadState) -> None:
+def check_named_columns(state: ReadState) -> None:
     """Labels and context may be in either table, so neither table alone can miss them."""
     known = list({**state.read_as["columns"], **(state.read_as.get("groups_columns") or {})})
     header, options = Header(known), state.options
-    for name in header.split(options.context_columns):
-        header.require(name, "context_columns")
-    if options.label_column:
-        header.require(options.label_column, "label_column")
+    for option in ("context_columns", "annotation_columns"):
+        for name in header.split(getattr(options, option)):
+            header.require(name, option)
+    for option in ("label_column", "batch_column"):
+        if name := getattr(options, option):
+            header.require(name, option)
 
 
 def _warn_of_flat_features(groups: PointGroups, state: ReadState) -> None:
     points, starts, features = groups.points, groups.offsets[:-1], groups.features or ()
     constant, per_group = [], []
     # A feature that differs between the ends of some group is neither, and most are such.
-    ends_agree = (points[starts] == points[groups.offsets[1:] - 1]).all(axis=0)
+    first, last = points[starts[:1000]], points[groups.offsets[1:1001] - 1]
+    ends_agree = ~((first < last) | (first > last)).any(axis=0)
     for at in np.flatnonzero(ends_agree).tolist():
-        low, high = (f.reduceat(points[:, at], starts) for f in (np.minimum, np.maximum))
-        if low.min() == high.max():
+        low, high = (f.reduceat(points[:, at], starts) for f in (np.fmin, np.fmax))
+        if np.nanmin(low) == np.nanmax(high):
             constant.append(features[at])
-        elif len(points) >= 3 * len(starts) and (low == high).all():
+        elif len(points) >= 3 * len(starts) and not (low < high).any():
             per_group.append(features[at])
     if constant:
         state.warn(f"Constant in every row, so of no use in clustering: {listing(constant, 30)}.")
-    if per_group and len(per_group) + len(constant) < len(features):
+    if per_group and len(per_group) + len(constant) < len(features) + len(groups.categories):
         state.warn(
             f"Used as features, though they never vary within a group: {listing(per_group)}. "
-            "Name a label in `label_column`, and a group's traits in `context_columns`."
+            "Name a label in `label_column`, and a group's traits in `context_columns` or "
+            "`annotation_columns`."
         )

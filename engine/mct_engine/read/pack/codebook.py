@@ -21,10 +21,18 @@ class Codebook:
     """With `compose`, names that look the same are: accents stored apart, no-break spaces.
 
     With `values`, so are the spellings of one value: TRUE and true, 101.0 and 101. Without `trim`,
-    names stay as Python spells them.
+    names stay as Python spells them. `blanks` are in lower case.
     """
 
-    def __init__(self, *, compose: bool = False, trim: bool = True, values: bool = False) -> None:
+    def __init__(
+        self,
+        *,
+        compose: bool = False,
+        trim: bool = True,
+        values: bool = False,
+        blanks: frozenset[str] = frozenset(),
+    ) -> None:
+        self._blanks = blanks
         self._values = values
         self.names: list[str] = []
         self._compose = compose
@@ -42,8 +50,13 @@ class Codebook:
     def encode(self, column: pa.Array) -> Codes:
         if not self._trim and (pa.types.is_floating(column.type) or column.type == pa.bool_()):
             column = pa.array([v if v is None else str(v) for v in column.to_pylist()], pa.string())
+        if pa.types.is_integer(column.type) and len(column) > 1000 and not column.null_count:
+            values = as_array(column)
+            starts = np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
+            if 4 * len(starts) < len(values):  # only the first of a run needs looking up
+                return self.encode(column.take(starts)).repeat(np.diff(starts, append=len(values)))
         # Only the distinct numbers need spelling.
-        is_number = pa.types.is_integer(column.type) or column.type == pa.float64()
+        is_number = pa.types.is_integer(column.type) or column.type in (pa.float64(), pa.bool_())
         text = column if is_number else as_text(column)
         if self._lookup is not None and not is_number:
             spellings, codes = self._lookup
@@ -65,7 +78,8 @@ class Codebook:
 
     def _add(self, spelling: str) -> int:
         name = self._tidy(spelling)
-        code = self._codes.setdefault(name, len(self.names))
+        is_blank = self._blanks and name.lower() in self._blanks
+        code = self._codes.setdefault(name, BLANK if is_blank else len(self.names))
         if code == len(self.names):
             self.names.append(name)
         self._codes[spelling] = code
@@ -73,8 +87,16 @@ class Codebook:
 
     def _tidy(self, spelling: str) -> str:
         name = spelling.rstrip("\0").strip() if self._trim else spelling
-        if self._values and _OTHER_SPELLING.fullmatch(name):
-            return name.lower().removesuffix(".0")
-        if self._compose and not name.isascii():
-            return unicodedata.normalize("NFC", name).replace("\xa0", " ")
-        return name
+        if self._values:
+            return one_spelling(name)
+        return _composed(name) if self._compose else name
+
+
+def one_spelling(value: str) -> str:
+    if _OTHER_SPELLING.fullmatch(value):
+        return value.lower().removesuffix(".0")
+    return _composed(value)
+
+
+def _composed(name: str) -> str:
+    return name if name.isascii() else unicodedata.normalize("NFC", name).replace("\xa0", " ")

@@ -10,10 +10,11 @@ import pyarrow as pa
 from mct_engine.read.columns import names
 from mct_engine.read.columns.group_column import choose_group_column
 from mct_engine.read.columns.names import Header
+from mct_engine.read.columns.numerals import blanks_of
 from mct_engine.read.columns.profiles import Profiles
 from mct_engine.read.errors import ReadError, check_groups, listing, quote
 from mct_engine.read.files.archive import file_stem
-from mct_engine.read.pack.attributes import Attributes, GroupColumn
+from mct_engine.read.pack.attributes import Attributes, GroupColumn, asked_for
 from mct_engine.read.pack.codebook import BLANK, Codebook
 from mct_engine.read.results import Role
 from mct_engine.read.state import ReadState
@@ -24,13 +25,15 @@ def add_groups_table(
     table: Table, ids: Sequence[str], attributes: Attributes, state: ReadState
 ) -> None:
     """Add the table's labels and context to `attributes`, matched to the groups by id."""
-    header, profiles = Header(table.names), Profiles(table)
+    header, profiles = Header(table.names), Profiles(table, blanks_of(state))
     group = _group_column(header, profiles, state)
-    label = _label_column(header, group, attributes, state)
+    asked = {at: role for at, role in asked_for(header, state).items() if at != group}
+    label = _label_column(header, {group, *asked}, attributes, state)
     if label == group:
         raise ReadError("The groups cannot be their own labels. Name another `label_column`.")
-    context = _context_columns(header, profiles, {group, label}, attributes, state)
+    context = _context_columns(header, profiles, {group, label, *asked}, attributes, state)
     roles: dict[int | None, Role] = dict.fromkeys(context.values(), "context")
+    roles.update(asked.items())
     roles |= {label: "label", group: "group"}
     state.read_as["groups_columns"] = {
         name: roles.get(at, "ignored") for at, name in enumerate(table.names)
@@ -49,16 +52,19 @@ def add_groups_table(
         if attributes.labels is not None:
             state.warn("Both tables have labels; those of the groups table are used.")
         attributes.labels = columns[label].values(codes)
-    for name, at in context.items():
-        attributes.context[name] = columns[at].values(codes)
+    for name, at in [*context.items(), *((table.names[at], at) for at in asked)]:
+        attributes.add(asked.get(at, "context"), name, columns[at].values(codes), state)
         if at in table.categorical:
             attributes.categorical.add(name)
 
 
 def add_context(table: Table, ids: Sequence[str], attributes: Attributes, state: ReadState) -> None:
     """Add a table that the caller says is context. Its first column names the groups."""
-    named = [name for name in table.names[1:] if names.fold(name) != "label"]
-    if not named:
+    asked = asked_for(Header(table.names), state)
+    named = [
+        n for at, n in enumerate(table.names) if at and at not in asked and names.fold(n) != "label"
+    ]
+    if not (named or asked):
         return
     update = {"group_column": table.names[0], "context_columns": named, "label_column": None}
     add_groups_table(
@@ -83,7 +89,7 @@ def _group_column(header: Header, profiles: Profiles, state: ReadState) -> int:
 
 
 def _label_column(
-    header: Header, group: int, attributes: Attributes, state: ReadState
+    header: Header, used: set[int], attributes: Attributes, state: ReadState
 ) -> int | None:
     asked = state.options.label_column
     if asked:
@@ -91,7 +97,7 @@ def _label_column(
         return header.find(asked) if in_main else header.require(asked, "label_column")
     context = [*header.split(state.options.context_columns)]
     context += (state.fitted.context or ()) if state.fitted else ()
-    taken = {group, *map(header.find, context)}
+    taken = {*used, *map(header.find, context)}
     exact = header.find("label")
     if exact is not None and exact not in taken:
         return exact
@@ -122,7 +128,7 @@ def _context_columns(
         chosen = [header.require(name, "context_columns") for name in wanted]
         if clash := [header.names[at] for at in chosen if at in taken]:
             raise ReadError(
-                f"{quote(clash[0])} names or labels the groups, so it cannot be context. "
+                f"{quote(clash[0])} has another role, so it cannot be context. "
                 "Take it out of `context_columns`.",
                 option="context_columns",
             )
@@ -134,7 +140,7 @@ def _context_columns(
         column = profiles[at]
         if at in taken or profiles.is_row_number(at) or column.content == "nothing":
             continue
-        if NESTED in column.values:
+        if NESTED in column.values or column.content == "vectors":
             state.warn(f"Left out {quote(name)} of the groups table: it holds lists or objects.")
             continue
         names_each = column.content == "text" or names.is_identifier(name)
@@ -142,14 +148,15 @@ def _context_columns(
             why = "may hold labels" if names.is_label(name) else "differs for every group"
             state.warn(
                 f"Left out {quote(name)} of the groups table, as it {why}. "
-                "To use it, name it in `label_column` or `context_columns`."
+                "To use it, name it in `label_column`, `annotation_columns` or `context_columns`."
             )
         else:
             context[name] = header.require(name, "context_columns")
     if context and unlabelled:
         state.warn(
             f"The groups table has no 'label' column, so {listing(context)} will steer the fit as "
-            "context. If one holds known labels, name it in `label_column`."
+            "context. If one holds known labels, name it in `label_column`; to test one against "
+            "the clusters, in `annotation_columns`."
         )
     return context
 

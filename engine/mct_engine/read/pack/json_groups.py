@@ -1,6 +1,7 @@
 """The API's own JSON: a list of groups, each with its points, tokens or text."""
 
 import math
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -11,13 +12,14 @@ from mct_engine.groups import Groups, TokenGroups
 from mct_engine.read.columns import names
 from mct_engine.read.columns.names import Header
 from mct_engine.read.errors import ReadError, check_columns, check_groups, listing, quote
-from mct_engine.read.files.json_table import SHAPES
+from mct_engine.read.files.json_table import SHAPES, common_keys
 from mct_engine.read.files.json_text import Repeating, as_name
 from mct_engine.read.pack import words
-from mct_engine.read.pack.attributes import Attributes
-from mct_engine.read.pack.codebook import Codebook
+from mct_engine.read.pack.attributes import Attributes, asked_for
+from mct_engine.read.pack.codebook import Codebook, one_spelling
 from mct_engine.read.pack.json_points import is_number, read_json_points
 from mct_engine.read.pack.tokens import finish_tokens, pack_tokens
+from mct_engine.read.results import Role
 from mct_engine.read.state import ReadState
 
 _CONTENTS = ("points", "tokens", "text")
@@ -41,6 +43,8 @@ def read_json_groups(document: dict[str, Any], state: ReadState) -> tuple[Groups
                 "Give every group 'points', or every group 'tokens'."
             )
     unknown = set(chain.from_iterable(entries)) - _KEYS - {"features", state.options.label_column}
+    listed = list(unknown)
+    unknown -= {listed[at] for at in asked_for(Header(listed), state)}
     unknown |= document.keys() - {"groups", "name", "features"}
     if content != "points" and any("weights" in entry for entry in entries):
         unknown.add("weights")
@@ -132,6 +136,10 @@ def _observation(given: Any, group: str) -> tuple[list[Any], list[Any]]:
             f"Group {quote(group)}: 'tokens' holds {quote(given)}. Give a list of tokens or an "
             "object of counts; raw text goes under 'text'."
         )
+    if type(given) is dict and set(map(type, given.values())) <= {int, float}:
+        with suppress(OverflowError):
+            if min(given.values(), default=0) >= 0 and math.isfinite(sum(given.values())):
+                return list(given), list(given.values())
     pairs = given.pairs if isinstance(given, Repeating) else given.items()
     for token, count in pairs:
         if not (type(count) is int and 0 <= count < 2**63) and not (
@@ -152,34 +160,46 @@ def _attributes(ids: list[str], entries: list[Any], state: ReadState) -> Attribu
             raise ReadError(
                 f"Group {quote(name)}: 'context' must be an object of names and values."
             )
-    keys = list(dict.fromkeys(chain.from_iterable(contexts)))
+    label = options.label_column or "label"
+    # Labels, the batch and annotations may stand beside `context`, or in it.
+    beside = [key for key in dict.fromkeys(chain.from_iterable(entries)) if key not in _KEYS]
+    keys = common_keys(contexts, state)
     check_columns(len(keys), state.limits)
-    header, label = Header(keys), options.label_column or "label"
+    header = Header(keys)
+    wanted: dict[str, tuple[Role, str]] = {}
     if state.fitted:
         found = {name: header.find(name) for name in state.fitted.context or ()}
-        wanted = {name: keys[at] for name, at in found.items() if at is not None}
+        wanted = {keys[at]: ("context", name) for name, at in found.items() if at is not None}
     else:
-        given = [e.get(label, c.get(label)) for e, c in zip(entries, contexts, strict=True)]
-        if any(value is not None for value in given):
-            attributes.labels = [_value(v, i, label) for v, i in zip(given, ids, strict=True)]
-            state.read_as["columns"][label] = "label"
-        asked, ignored = header.split(options.context_columns), header.split(options.ignore_columns)
-        chosen = [key for key in keys if key not in ignored and (key in asked or not asked)]
-        wanted = {
-            k: k for k in chosen if k != label and (k in asked or "label" not in names.words(k))
-        }
-    for name, key in wanted.items():
-        values = [context.get(key) for context in contexts]
-        attributes.context[name] = [_value(v, i, key) for v, i in zip(values, ids, strict=True)]
-        if not any(type(value) is not bool and isinstance(value, int | float) for value in values):
+        asked, ignored = (
+            {*header.split(options.context_columns)},
+            {*header.split(options.ignore_columns)},
+        )
+        for key in keys:
+            if key not in ignored and (key in asked if asked else "label" not in names.words(key)):
+                wanted[key] = "context", key
+        wanted[label] = "label", label
+    every = list(dict.fromkeys(keys + beside))
+    wanted |= {every[at]: (role, every[at]) for at, role in asked_for(Header(every), state).items()}
+    for key, (role, name) in wanted.items():
+        outer = entries if role != "context" else contexts
+        given = [e.get(key, c.get(key)) for e, c in zip(outer, contexts, strict=True)]
+        if role == "label" and all(value is None for value in given):
+            continue
+        values = [_value(value, group, key, state) for value, group in zip(given, ids, strict=True)]
+        attributes.add(role, name, values, state)
+        if not any(type(value) is not bool and isinstance(value, int | float) for value in given):
             attributes.categorical.add(name)
-        state.read_as["columns"].setdefault(key, "context")
+        state.read_as["columns"].setdefault(key, role)
     return attributes
 
 
-def _value(value: Any, group: str, key: str) -> str | None:
+def _value(value: Any, group: str, key: str, state: ReadState) -> str | None:
     if isinstance(value, list | dict):
         raise ReadError(f"Group {quote(group)}: {quote(key)} must be one number or string.")
     if isinstance(value, float):
-        return None if math.isnan(value) else repr(float(value)).removesuffix(".0")
-    return (as_name(value) or "").strip() or None
+        value = None if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    text = (as_name(value) or "").strip()
+    if state.version > 1 and not state.verbatim:
+        text = one_spelling(text)
+    return text if text and text.lower() not in state.missing else None

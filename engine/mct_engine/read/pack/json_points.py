@@ -2,10 +2,12 @@
 
 import json
 import sys
-from collections.abc import Collection
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
@@ -14,14 +16,18 @@ from numpy.typing import NDArray
 
 from mct_engine.groups import PointGroups
 from mct_engine.read.columns.names import Header, clean_header, fold
+from mct_engine.read.columns.numerals import blanks_of
+from mct_engine.read.columns.profiles import Profile
+from mct_engine.read.columns.role_finder import take_by_content
 from mct_engine.read.columns.roles import Roles
 from mct_engine.read.errors import ReadError, check_columns, lacks_features, quote
+from mct_engine.read.files.json_table import common_keys
 from mct_engine.read.files.json_text import Repeating, Spelled, as_name
 from mct_engine.read.pack.codebook import Codebook
 from mct_engine.read.pack.points import read_points, refuse_empty
 from mct_engine.read.pack.rows import RowReader
 from mct_engine.read.state import ReadState
-from mct_engine.read.table import Batch, Batches, Table
+from mct_engine.read.table import NESTED, Batch, Batches, Table
 
 _NUMBER_TYPES = {int, float, Spelled}
 
@@ -32,12 +38,13 @@ def is_number(value: Any) -> bool:
 
 @dataclass(frozen=True)
 class _Points(Batch):
-    """The first column holds the ids."""
+    ids: Sequence[str] = ()
+    sizes: Sequence[int] = ()
 
     def place(self, at: int, column: str | None = None) -> str:
-        group = self.columns[0][at]
-        number = at - self.columns[0].index(group).as_py() + 1
-        place = f"Group {quote(group.as_py())}, point {number}"
+        starts = [0, *accumulate(self.sizes)]
+        group = bisect_right(starts, at) - 1
+        place = f"Group {quote(self.ids[group])}, point {at - starts[group] + 1}"
         return place if column is None else f"{place}, feature {quote(column)}"
 
     def within(self, group: str) -> str:
@@ -48,8 +55,8 @@ class _PointsTable(Table):
     stores_numbers = is_small = True
     has_summaries = False
 
-    def __init__(self, names: list[str], columns: list[pa.Array]) -> None:
-        self.names, self.sample = names, _Points(columns, range(1, len(columns[0]) + 1))
+    def __init__(self, names: list[str], points: _Points) -> None:
+        self.names, self.sample, self.size = names, points, len(points)
 
     def batches(self, numeric: Collection[int] = ()) -> Batches:
         yield self.sample
@@ -59,34 +66,52 @@ def read_json_points(
     ids: list[str], entries: list[Any], declared: Any, state: ReadState
 ) -> tuple[PointGroups, NDArray[np.int64]]:
     """The groups, and the position of each among the entries."""
-    given = _feature_names(declared, entries)
+    given = _feature_names(declared, entries, state)
     width = len(given) if given else _first_width(entries)
     check_columns(width, state.limits)
     features = _chosen(given, width, state)
-    rows, weights, sizes = [], [], []
+    is_weighted = any(entry.get("weights") is not None for entry in entries)
+    rows: list[list[Any]] = []
+    weights: list[Any] = []
+    sizes = []
     for name, entry in zip(ids, entries, strict=True):
         if entry.get("features", declared) != declared:
             raise ReadError(f"Group {quote(name)} has its own 'features'. Use the same for all.")
         sizes.append(len(own := _rows(entry["points"], name, given, width)))
         rows += own
-        weights += _weights(entry.get("weights"), name, len(own))
+        weights += _weights(entry.get("weights"), name, len(own)) if is_weighted else ()
     if not all(sizes):
         refuse_empty(ids, np.array(sizes) > 0, "no points", state)
     cells = _columns(list(chain.from_iterable(rows)), width)
-    columns = [pa.array(ids).take(np.repeat(np.arange(len(ids)), sizes))]
+    columns = [pa.array(ids, pa.string()).take(np.arange(len(ids)).repeat(sizes))]
     columns += [cells[at] for at in features.values()]
     roles = Roles(["id", *features])
     roles.take(0, "group")
-    for at in range(1, len(columns)):
-        roles.take(at, "feature")
-    if any(entry.get("weights") is not None for entry in entries):
+    _take_measures(roles, columns, state)
+    if is_weighted:
         roles.take(len(columns), "weight", "weights")
         roles.names, columns = [*roles.names, "weights"], columns + _columns(weights, 1)
-    taken = {roles.names[at]: role for at, role in roles.taken.items()}
-    state.read_as["columns"] = {"id": "group"} | dict.fromkeys(given or (), "ignored") | taken
-    reader = RowReader(_PointsTable(roles.names, columns), roles, state, Codebook(trim=False))
+    state.read_as["columns"] = {"id": "group"} | dict.fromkeys(given or (), "ignored")
+    points = _Points(columns, range(1, len(rows) + 1), None, ids, sizes)
+    reader = RowReader(_PointsTable(roles.names, points), roles, state, Codebook(trim=False))
     groups, codes = read_points(reader, roles, state)
     return groups, np.flatnonzero(sizes)[codes]
+
+
+def _take_measures(roles: Roles, columns: list[pa.Array], state: ReadState) -> None:
+    """Every chosen value of a point is a feature, a vector or a category, whatever its name."""
+    fitted, options, header = state.fitted, state.options, Header(roles.names[1:])
+    asked = [] if fitted else header.split(options.category_columns)
+    codes = {header.require(name, "category_columns") + 1 for name in asked}
+    for at, name in enumerate(roles.names[1:], 1):
+        if not (fitted and (fitted.features or fitted.categories)):
+            take_by_content(roles, at, Profile(name, columns[at], blanks_of(state)), at in codes)
+            roles.guessed |= set() if at in codes or options.columns else {at}
+        elif name in fitted.vectors:
+            roles.take_vector(at, fitted.vectors[name])
+        else:
+            roles.take(at, "category" if name in fitted.categories else "feature")
+            roles.units |= {at: fitted.units[name]} if name in fitted.units else {}
 
 
 def _first_point(entries: list[Any]) -> Any:
@@ -99,43 +124,63 @@ def _first_width(entries: list[Any]) -> int:
     return max(1, len(point)) if isinstance(point, list) else 1
 
 
-def _feature_names(declared: Any, entries: list[Any]) -> list[str] | None:
+def _feature_names(declared: Any, entries: list[Any], state: ReadState) -> list[str] | None:
+    lists = (entry["points"] for entry in entries if isinstance(entry["points"], list))
+    objects = [
+        point
+        for points in lists
+        if dict in map(type, points)
+        for point in points
+        if isinstance(point, dict)
+    ]
     if declared is None:
-        point = _first_point(entries)
-        return list(point) if isinstance(point, dict) and point else None
+        return (
+            common_keys(objects, state) or None if isinstance(_first_point(entries), dict) else None
+        )
     found = [as_name(name) or "" for name in declared] if isinstance(declared, list) else []
     if not found or not all(found) or len(set(clean_header(found))) < len(found):
         raise ReadError(f"'features' is {quote(declared)}. Give a list of distinct names.")
+    if len(objects) * len(found) > 32 * sum(map(len, objects)) + 2**14:
+        raise ReadError("The points have hardly any of the 'features'. Give each point its values.")
     return found
 
 
 def _chosen(given: list[str] | None, width: int, state: ReadState) -> dict[str, int]:
     """The features to keep, each with its position in a point."""
     fitted, options = state.fitted, state.options
-    if fitted and fitted.features:
-        found = dict.fromkeys(fitted.features) if given is None else _find(given, fitted.features)
+    if fitted and (fitted.features or fitted.categories):
+        numbers = fitted.features or []
+        whole = [name for name in fitted.vectors if name in (given or ())]
+        parts = tuple(f"{name}[" for name in whole)
+        wanted = [*whole, *(n for n in numbers if not n.startswith(parts)), *fitted.categories]
+        found = dict.fromkeys(wanted) if given is None else _find(given, wanted)
         if (given is None or not fitted.named) and None in found.values():
-            if width == len(fitted.features):
-                return {name: at for at, name in enumerate(fitted.features)}
+            order = fitted.order or wanted
+            if order := next((names for names in (order, numbers) if len(names) == width), []):
+                return {name: at for at, name in enumerate(order)}
             raise ReadError(
-                f"The points have {width} values, but the fit has the {len(fitted.features)} "
-                f"features {quote(', '.join(fitted.features))}. Give those, or add 'features'."
+                f"The points have {width} values, but the fit has the {len(wanted)} "
+                f"features {quote(', '.join(wanted))}. Give those, or add 'features'."
             )
-        if missing := [name for name, at in found.items() if at is None]:
+        chosen = {name: at for name, at in found.items() if at is not None}
+        optional = {*fitted.had_blanks, *fitted.categories} if chosen else set()
+        if missing := [name for name in wanted if name not in chosen and name not in optional]:
             raise lacks_features(missing, given or [])
-        return {name: at for name, at in found.items() if at is not None}
+        return chosen
     state.recipe["named"] = given is not None
     header = Header(clean_header(given) if given else [f"x{at + 1}" for at in range(width)])
-    chosen = [header.require(name, "columns") for name in header.split(options.columns)]
-    if not chosen:
+    listed = header.split(options.columns)
+    listed += header.split(options.category_columns) if listed else []
+    kept = [header.require(name, "columns") for name in listed]
+    if not kept:
         ignored = set(map(header.find, header.split(options.ignore_columns)))
         labels = [name for name in header.names if fold(name) == "label"]
         if labels:
             state.warn(f"Left out the feature {quote(labels[0])}: labels must not steer a fit.")
-        chosen = [at for at, n in enumerate(header.names) if at not in ignored and n not in labels]
-    if not chosen:
+        kept = [at for at, n in enumerate(header.names) if at not in ignored and n not in labels]
+    if not kept:
         raise ReadError("No feature is left. List the features to use in `columns`.")
-    return {header.names[at]: at for at in chosen}
+    return {header.names[at]: at for at in kept}
 
 
 def _find(given: list[str], wanted: list[str]) -> dict[str, Any]:
@@ -177,11 +222,19 @@ def _columns(cells: list[Any], width: int) -> list[pa.Array]:
                 return [pa.array(column) for column in numbers.reshape(-1, width).T]
     if width > 1:
         return [_columns(cells[at::width], 1)[0] for at in range(width)]
-    return [pa.array(map(_spelled, cells), pa.string())]
+    kinds = Counter(map(type, cells))
+    if kinds.keys() <= {list, type(None)}:
+        with suppress(pa.ArrowException, OverflowError):
+            return [pa.array(cells, pa.list_(pa.float64()))]
+    # Among numbers, "1" keeps its quotes, and so is none.
+    is_numbers = 2 * sum(kinds[kind] for kind in _NUMBER_TYPES) >= len(cells) - kinds[type(None)]
+    return [pa.array([_spelled(cell, is_numbers) for cell in cells], pa.string())]
 
 
-def _spelled(cell: Any) -> str | None:
-    return None if cell is None else getattr(cell, "text", None) or json.dumps(cell)
+def _spelled(cell: Any, is_numbers: bool) -> str | None:
+    if cell is None or (isinstance(cell, str) and not (is_numbers and cell[-1:].isdigit())):
+        return cell
+    return NESTED if isinstance(cell, list | dict) else getattr(cell, "text", json.dumps(cell))
 
 
 def _weights(given: Any, group: str, size: int) -> list[Any]:

@@ -1,6 +1,7 @@
 """The first rows of a file as text, for a preview."""
 
 from itertools import islice
+from math import isnan
 
 from mct_engine.groups import Groups, PointGroups
 from mct_engine.read.table import Table, as_text
@@ -16,10 +17,16 @@ def first_rows(content: Table | Groups) -> tuple[list[str], list[list[str | None
         cells = [as_text(column[: 10 * _ROWS]).to_pylist() for column in content.sample.columns]
         rows = [list(row) for row in zip(*cells, strict=True) if any(row)]
     elif isinstance(content, PointGroups):
-        header = ["id", *(content.features or ())]
+        header = ["id", *(content.features or ()), *content.categories]
         owners = content.offsets.searchsorted(range(_ROWS), side="right") - 1
         points = zip(owners, content.points[:_ROWS].tolist(), strict=False)
-        rows = [[content.ids[owner], *map(repr, point)] for owner, point in points]
+        rows = [
+            [content.ids[owner], *(None if isnan(x) else repr(x) for x in point)]
+            for owner, point in points
+        ]
+        for column in content.categories.values():
+            for row, code in zip(rows, column.codes, strict=False):
+                row.append(column.levels[code] if code >= 0 else None)
     else:
         header, vocabulary = ["id", "tokens", "count"], content.vocabulary or ()
         found = content.counts[:_ROWS].tocoo()

@@ -14,8 +14,9 @@ from mct_engine.read.columns.roles import Roles
 from mct_engine.read.errors import ReadError, quote
 from mct_engine.read.pack import words
 from mct_engine.read.pack.codebook import Codes
-from mct_engine.read.pack.points import is_total, refuse_empty
+from mct_engine.read.pack.points import joined, refuse_empty
 from mct_engine.read.pack.rows import RowReader, Rows
+from mct_engine.read.pack.summaries import MOST_COLUMNS
 from mct_engine.read.state import ReadState
 from mct_engine.read.table import trimmed
 
@@ -24,6 +25,7 @@ def read_tokens(
     reader: RowReader, roles: Roles, state: ReadState
 ) -> tuple[TokenGroups, NDArray[np.int64]]:
     """The groups, and the reader's code for each."""
+    roles.report(state)
     owners, tokens, counts, observations, seen = [], [], [], [], []
     for rows in reader:
         at, own_tokens, own_counts = _entries(rows, reader, roles)
@@ -33,28 +35,36 @@ def read_tokens(
         if rows.observations is not None:
             observations.append(rows.observations[at])
         seen.append(np.unique(rows.groups))
-    present = reader.present(np.bincount(np.concatenate(seen), minlength=len(reader.groups)))
+    owner, token, count = joined(owners), joined(tokens), joined(counts)
+    observation = joined(observations) if observations else None
+    sizes = np.bincount(np.concatenate(seen), minlength=len(reader.groups))
+    kept: Any = slice(None)
+    if roles.shape == "wide":
+        # The commonest tokens speak for the rest.
+        matrix = sparse.csc_array((count, (owner, token)), (len(sizes), len(roles.features)))
+        common = np.argsort(-np.diff(matrix.indptr), kind="stable")[:MOST_COLUMNS]
+        codes = np.flatnonzero(sizes).astype(np.int32)
+        sizes[codes[reader.summaries(matrix[:, common].toarray()[codes], codes)]] = 0
+        kept = kept if sizes.all() else sizes[owner] > 0
+    elif "count" in roles.single and len(found := reader.summaries(count[:, None], owner)):
+        kept = np.delete(np.arange(len(owner)), found)
+        sizes = np.bincount(owner[kept], minlength=len(sizes))
+    present = reader.present(sizes)
     position = np.zeros(len(reader.groups), np.int32)
     position[present] = np.arange(len(present))
     groups = pack_tokens(
         [reader.groups.names[code] for code in present.tolist()],
-        position[_joined(owners)],
-        _joined(tokens),
-        _joined(counts),
-        _joined(observations) if observations else None,
+        position[owner[kept]],
+        token[kept],
+        count[kept],
+        None if observation is None else observation[kept],
         list(roles.features) if roles.shape == "wide" else reader.tokens.names,
     )
+    del owner, token, count
     if roles.shape == "wide":
-        groups = _without_totals(groups, state)
-    groups, kept = finish_tokens(groups, state, is_text=roles.shape == "text")
-    return groups, present[kept]
-
-
-def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
-    """The parts as one array. The list is emptied, to free their memory."""
-    whole = np.concatenate(parts)
-    parts.clear()
-    return whole
+        groups = _without_total(groups, state)
+    groups, filled = finish_tokens(groups, state, is_text=roles.shape == "text")
+    return groups, present[filled]
 
 
 def _entries(
@@ -63,9 +73,13 @@ def _entries(
     """The row, the token and the count of each entry of a batch."""
     if roles.shape == "wide":
         tokens, at = np.nonzero(rows.numbers)
-        return at, tokens.astype(np.int32), rows.numbers[tokens, at]
+        return at, tokens.astype(np.int32), rows.numbers[tokens, at].astype(float)
     if rows.tokens is not None:
-        counts = rows.numbers[0] if len(rows.numbers) else np.ones(len(rows.kept))
+        counts = (
+            rows.numbers[0].astype(float, copy=False)
+            if len(rows.numbers)
+            else np.ones(len(rows.kept))
+        )
         return slice(None), rows.tokens, counts
     texts = trimmed(rows.batch.columns[roles.single["text"]].take(rows.kept))
     found = words.count_words(texts, reader.tokens)
@@ -121,17 +135,14 @@ def _keep_tokens(groups: TokenGroups, wanted: NDArray[np.bool_]) -> TokenGroups:
     return replace(groups, counts=counts, offsets=offsets, vocabulary=vocabulary)
 
 
-def _without_totals(groups: TokenGroups, state: ReadState) -> TokenGroups:
-    """A wide table may end with a row of sums, or have a column of them."""
-    last = len(groups) - 1
-    if is_total(groups.ids[last], groups.counts[[last]].toarray()[0], groups.counts[:last], state):
-        groups = groups.take(np.arange(last))
-    vocabulary = groups.vocabulary or ()
-    for at, name in enumerate(vocabulary):
-        if name.casefold() in names.TOTALS and len(vocabulary) > 2:
-            column = groups.counts[:, [at]].toarray()[:, 0]
-            if np.allclose(2 * column, groups.counts.sum(axis=1)):
-                state.warn(f"Left out the column {quote(name)}: it is the sum of the others.")
-                state.read_as["columns"][name] = "ignored"
-                return _keep_tokens(groups, np.arange(len(vocabulary)) != at)
+def _without_total(groups: TokenGroups, state: ReadState) -> TokenGroups:
+    """A wide table may have a column of each row's sum."""
+    vocabulary, counts = groups.vocabulary or (), groups.counts
+    at = int(counts.sum(axis=0).argmax())
+    column = counts[:, [at]].toarray()[:, 0]
+    is_telling = len(np.unique(column)) > 3 or names.is_summary(vocabulary[at])
+    if len(vocabulary) > 2 and is_telling and np.allclose(2 * column, counts.sum(axis=1)):
+        state.warn(f"Left out the column {quote(vocabulary[at])}: it is the sum of the others.")
+        state.read_as["columns"][vocabulary[at]] = "ignored"
+        return _keep_tokens(groups, np.arange(len(vocabulary)) != at)
     return groups
