@@ -55,3 +55,19 @@ def test_a_fit_waits_for_dask_and_then_finds_what_one_process_finds(place, serve
                     for client in (api, alone)
                 )
                 assert sharded == whole
+
+
+@pytest.mark.slow
+def test_a_fit_goes_back_to_the_queue_when_the_scheduler_restarts(tmp_path):
+    port = free_port()
+    env = {"MCT_DASK_SCHEDULER": f"tcp://127.0.0.1:{port}"}
+    with running_server(tmp_path, env=env) as server, server.client() as api:
+        with dask_cluster(tmp_path, port) as cluster:
+            fit = start_fit(api, upload(api))
+            wait_until(lambda: "Dask worker" in current(api, fit)["progress"]["message"], 300)
+            cluster.client.close()
+            cluster.scheduler.kill()
+        with dask_cluster(tmp_path, port) as cluster:
+            cluster.scale(1)
+            done = ended(api, fit)
+        assert (done["error"], done["status"], done["attempts"]) == (None, "succeeded", 2)
