@@ -65,7 +65,7 @@ def _report(model: MCT, read: ReadResult, title: str) -> str:
         model,
         model.insights_,
         read.labels,
-        getattr(read, "annotations", {}),
+        read.annotations,
         lambda positions: (read.groups.take([j]) for j in positions),
         fit=results.outcome(model, read.labels),
         clusters=model.clusters_,

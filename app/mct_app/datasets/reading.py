@@ -48,9 +48,7 @@ def read_and_stage(source: Source, database: Database | URL, bundle_id: str) -> 
 def stage(database: Database, bundle_id: str, result: ReadResult) -> dict[str, Any]:
     groups = result.groups
     starts = part_starts(groups)
-    annotations = {
-        name: values.tolist() for name, values in getattr(result, "annotations", {}).items()
-    }
+    annotations = {name: values.tolist() for name, values in result.annotations.items()}
     known = {"labels": result.labels, "recipe": result.recipe, "annotations": annotations}
     beside = [(name, to_json(value)) for name, value in known.items()]
     bundles.stage(database, bundle_id, chain(packed_parts(groups, starts), beside))

@@ -38,9 +38,9 @@ def describe(result: ReadResult) -> dict[str, Any]:
         "vocabulary_size": shape.width if shape.kind == "tokens" else None,
         "has_labels": any(label is not None for label in result.labels or ()),
         "context_columns": list(groups.context),
-        "annotation_columns": list(getattr(result, "annotations", {})),
-        "categories": getattr(result, "categories", []),
-        "blanks": getattr(result, "blanks", {}),
+        "annotation_columns": list(result.annotations),
+        "categories": result.categories,
+        "blanks": result.blanks,
         "read_as": result.read_as.model_dump(),
         "warnings": result.warnings,
     }

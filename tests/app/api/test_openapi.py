@@ -76,6 +76,7 @@ def real_ids(api):
     points = api.post(
         "/datasets",
         files={"file": points_csv(), "groups": table},
+        params={"annotation_columns": "age"},
     ).json()
     fits = [fitted(api, points, n_clusters="auto"), fitted(api, upload(api, tokens_csv()))]
     fit_ids = [fit["id"] for fit in fits]
