@@ -42,7 +42,8 @@ class GroupView(Assignment):
     observation_components: list[int]
     plan: list[list[float]]
     tokens: list[str] | None = None
-    points: list[list[float | None]] | None = None
+    points: list[list[float]] | None = None
+    points_with_blanks: list[list[float | None]] | None = None
     neighbours: Rows[Neighbour] | None = None
     reasons: Rows[Reason] | None = None
 

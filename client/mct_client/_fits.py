@@ -84,8 +84,8 @@ class Fit(Resource):
     params: dict[str, Any]
     objective_trace: list[float] = Field(default=[], repr=False)
     converged: bool | None = None
-    selection: Rows[Candidate] = Field(default=Rows(), repr=False)
-    size_selection: Rows[SizeCandidate] = Field(default=Rows(), repr=False)
+    selection: Rows[Candidate] = Field(default_factory=Rows, repr=False)
+    size_selection: Rows[SizeCandidate] = Field(default_factory=Rows, repr=False)
     scores: Scores | None = None
     warnings: list[str] = Field(default=[])
     error: str | None = None

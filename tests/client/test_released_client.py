@@ -43,6 +43,7 @@ def test_the_released_client_reads_a_named_refit_of_a_mixed_table(client, server
     dataset = client.datasets.create(file, annotation_columns=["age"])
     assert (dataset.categories, dataset.blanks) == (["shop"], {"size": 48})
     first = client.fits.create(dataset, n_clusters=2).wait().rename("first", {0: "north"})
+    assert sum(point[1] is None for point in first.group("g0").points_with_blanks) == 4
     refit = client.fits.create(dataset, n_clusters=2, start_from=first)
     command = [sys.executable, "-c", PROGRAM, server.url, refit.id, file]
     ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -34,8 +34,9 @@ class GroupView(Assignment):
         "to each of the cluster's (column)."
     )
     tokens: list[str] | None = Field(None, description="The group's distinct tokens.")
-    points: list[list[float | None]] | None = Field(
-        None, description="The first 2,000 points, with null for a blank."
+    points: list[list[float]] | None = Field(None, description="The first 2,000 points.")
+    points_with_blanks: list[list[float | None]] | None = Field(
+        None, description="In place of `points`, where one of them has a blank, which is null."
     )
     neighbours: list[Neighbour] | None = Field(None, description="The nearest groups first.")
     reasons: list[Reason] | None = Field(None, description="The strongest first.")

@@ -128,6 +128,7 @@ def test_the_report_is_a_download_in_which_names_are_text(api, url):
     assert '"\\u003c/script>"' in report.text
 
 
+@pytest.mark.slow
 def test_a_long_fit_does_not_hold_up_an_analysis(api):
     dataset = upload(api)
     done = fitted(api, dataset)
