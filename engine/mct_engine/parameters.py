@@ -227,7 +227,9 @@ def _point_sizes(fields: FitFields, shape: Shape) -> tuple[int, int]:
     # With few groups or many features, components fit the quirks of a cluster's own members.
     n_clusters = 2 if fields.n_clusters == "auto" else fields.n_clusters
     n_global = 8 if fields.family == "poisson" else 4 if shape.n_groups >= 16 * n_clusters else 3
-    if shape.width > MAX_FULL_FEATURES and not projects(fields, shape):
+    if projects(fields, shape):  # A component must have ten points for each of its many moments.
+        n_global = min(max(shape.n_rows // (10 * n_clusters * _moments(fields, shape)), 1), 3)
+    elif shape.width > MAX_FULL_FEATURES:
         n_local, n_global = 4, 1
     if fields.zeta:
         n_local = 4

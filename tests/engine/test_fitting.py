@@ -12,6 +12,7 @@ from mct_engine import MCT, TokenGroups, fitting
 from mct_engine.datasets import digits
 from mct_engine.read.memory import as_groups
 from tests.engine.cases import KINDS, PRESETS, partition, points, tokens
+from tests.engine.tables import mixed_groups
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 both_presets = pytest.mark.parametrize("preset", PRESETS)
@@ -150,3 +151,15 @@ def test_ties_on_a_grid_are_settled_the_same_in_any_order_and_units():
         second = MCT(10).fit(replace(others, points=moved))
         assert second.labels_.tolist() == first.labels_[order].tolist()
         assert second.objective_trace_ == pytest.approx(first.objective_trace_, rel=1e-10)
+
+
+@pytest.mark.parametrize("width", [2, 50])
+def test_a_table_gives_the_same_answers_in_any_order(width):
+    groups, random = mixed_groups(24, width=width, apart=0.5), np.random.default_rng(0)
+    order = random.permutation(24)
+    moved = groups.take(order)
+    rows = random.permuted(np.arange(24 * 30).reshape(24, 30), axis=1).ravel()
+    shop = moved.categories["shop"][rows]
+    moved = replace(moved, points=moved.points[rows], categories={"shop": shop})
+    first, second = (MCT(3).fit(one).assignments_.distance for one in (groups, moved))
+    np.testing.assert_allclose(first[order], second, rtol=1e-4)

@@ -4,15 +4,17 @@ KL adds over the factors, so their moments are simply stacked: the numeric ones,
 column's level shares. A blank adds to no share, and so to no cost.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from mct_engine.arrays import Floats, Ints, offsets_of
+from mct_engine.compiled import kernel
 from mct_engine.families.base import PointFamily
 from mct_engine.families.categorical import SKETCH, token_signs
 from mct_engine.rows import DenseRows, Rows
 
 _REACH = 2**0.5  # Gives an even yes-or-no column the variance of a standardised feature.
-_EXACT_LEVELS = 16  # More levels than this are sketched, in as many dimensions, for k-means.
 
 
 class Product(PointFamily):
@@ -28,7 +30,8 @@ class Product(PointFamily):
         self._numeric, self.sizes, self.frequencies = numeric, sizes, frequencies
         self.ridge, self.shrinkage = ridge, shrinkage
         self.n_features, self.width = numeric.n_features, numeric.width + len(frequencies)
-        self._starts = offsets_of(sizes)[:-1]
+        self._bounds = offsets_of(sizes)
+        self._starts = self._bounds[:-1]
         self._columns = np.repeat(np.arange(len(sizes)), sizes)
 
     @property
@@ -51,34 +54,27 @@ class Product(PointFamily):
         shares = (self._shares(levels) - self.ridge * self.frequencies) / (1 - self.ridge)
         return np.where(shares > 1e-9, shares, 0.0)
 
-    def _slots(self, points: Floats) -> Ints:
-        """Each value's place among all levels, or one past the last for a blank."""
-        codes = points[:, self.n_features :] + self._starts
-        return np.where(np.isnan(codes), len(self.frequencies), codes).astype(np.intp)
-
     def statistics(self, points: Floats) -> Floats:
-        slots, first = self._slots(points), self.numeric.width
-        known = slots < len(self.frequencies)
-        statistics = np.empty((len(points), self.width))
-        statistics[:, :first] = self.numeric.statistics(points[:, : self.n_features])
+        numbers = self.numeric.statistics(points[:, : self.n_features])
+        codes = np.ascontiguousarray(points[:, self.n_features :], np.float32)
         smoothing = self.ridge * self.frequencies
-        statistics[:, first:] = smoothing if known.all() else known[:, self._columns] * smoothing
-        cells = slots + (first + self.width * np.arange(len(points)))[:, None]
-        statistics.reshape(-1)[cells[known]] += 1 - self.ridge
-        return statistics
+        return _stacked(np.ascontiguousarray(numbers), codes, self._bounds, smoothing, self.ridge)
+
+    @cached_property
+    def _vectors(self) -> Floats:
+        """A short vector for each level. A column's are centred, so that a blank lies at 0."""
+        count, width = len(self.frequencies), int(np.clip(2 * len(self.sizes), 10, SKETCH))
+        vectors = np.eye(count) if count <= width else token_signs(np.arange(count))[:, -width:]
+        shares = self.frequencies[:, None]
+        vectors = vectors - np.add.reduceat(vectors * shares, self._starts)[self._columns]
+        # Each column gets the variance that it has in `locate`, whatever the sketch's luck.
+        sketched = self._present((shares * vectors**2).sum(axis=1)[None])
+        exact = self._present((shares * (1 - shares)).T)
+        return np.array(vectors * _REACH * np.sqrt(exact / (sketched + 1e-12)).T, np.float32)
 
     def positions(self, points: Floats) -> Floats:
-        count = len(self.frequencies)
-        if count <= _EXACT_LEVELS:
-            vectors = np.eye(count)
-        else:
-            vectors = (
-                token_signs(np.arange(count))[:, SKETCH - _EXACT_LEVELS :] / _EXACT_LEVELS**0.5
-            )
-        # Centred, so that a blank lies at its column's mean.
-        means = np.add.reduceat(vectors * self.frequencies[:, None], self._starts)
-        vectors = np.pad(_REACH * (vectors - means[self._columns]), ((0, 1), (0, 0))).astype("f")
-        levels = sum(vectors.take(slots, axis=0) for slots in self._slots(points).T)
+        codes = np.ascontiguousarray(points[:, self.n_features :], np.float32)
+        levels = _summed(codes, self._bounds, self._vectors)
         return np.hstack([self.numeric.positions(points[:, : self.n_features]), levels])
 
     def locate(self, rows: Rows) -> Floats:
@@ -125,3 +121,36 @@ class Product(PointFamily):
         numbers, levels = self.split(moments)
         divergence = -float((self._log_ratios(levels) @ self.frequencies).sum())
         return self.numeric.penalty(numbers) + self.shrinkage * divergence
+
+
+@kernel
+def _stacked(
+    numbers: Floats, codes: Floats, bounds: Ints, smoothing: Floats, ridge: float
+) -> Floats:
+    first = numbers.shape[1]
+    statistics = np.empty((len(numbers), first + len(smoothing)))
+    for i in range(len(numbers)):
+        row, levels = statistics[i], statistics[i, first:]
+        for p in range(first):
+            row[p] = numbers[i, p]
+        for q in range(len(smoothing)):
+            levels[q] = smoothing[q]
+        for c in range(codes.shape[1]):
+            if np.isnan(codes[i, c]):
+                for q in range(bounds[c], bounds[c + 1]):
+                    levels[q] = 0.0
+            else:
+                levels[bounds[c] + int(codes[i, c])] += 1 - ridge
+    return statistics
+
+
+@kernel
+def _summed(codes: Floats, bounds: Ints, vectors: Floats) -> Floats:
+    sums = np.zeros((len(codes), vectors.shape[1]), np.float32)
+    for i in range(len(codes)):
+        for c in range(codes.shape[1]):
+            if not np.isnan(codes[i, c]):
+                level = np.uint64(bounds[c] + int(codes[i, c]))
+                for f in range(vectors.shape[1]):
+                    sums[i, f] += vectors[level, f]
+    return sums

@@ -3,14 +3,22 @@
 import io
 import json
 import zipfile
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
 
 from mct_engine import MCT, InvalidInput
-from tests.engine.cases import KINDS, PRESETS
+from tests.engine import cases
+from tests.engine.cases import PRESETS
+from tests.engine.tables import mixed_groups
 
+
+def table(n_groups=18, width=2, **options):
+    return mixed_groups(n_groups, width=width, **options)
+
+
+KINDS = cases.KINDS | {"table": (table, {}), "wide": (partial(table, width=41), {})}
 CONTEXT = {"site": ["a", "b", None] * 6, "age": np.arange(18.0)}
 
 
@@ -83,7 +91,7 @@ def test_a_newer_format_asks_for_an_upgrade():
         MCT.load(zipped({"model.json": '{"format": 3}'}))
 
 
-@pytest.mark.parametrize("kind", ["full", "poisson", "tokens"])
+@pytest.mark.parametrize("kind", ["full", "poisson", "tokens", "table"])
 def test_wrong_arrays_are_refused(kind):
     entries = entries_of(saved(fitted(kind)))
     files = [zipped(entries, zipfile.ZIP_DEFLATED), io.BytesIO(), io.BytesIO(b"\x80\x04N.")]
@@ -116,7 +124,9 @@ def places(node):
             yield from places(node[key]) if key != "report" else ()
 
 
-@pytest.mark.parametrize("kind", ["full", "sentences"])
+@pytest.mark.parametrize(
+    "kind", ["full", "sentences", pytest.param("table", marks=pytest.mark.slow)]
+)
 def test_a_changed_header_is_refused_or_predicts_cleanly(kind):
     entries, groups = entries_of(saved(fitted(kind))), KINDS[kind][0](2)
     header, refused = json.loads(entries["model.json"]), 0

@@ -21,8 +21,8 @@ from mct_engine.groups import Packed
 from mct_engine.parameters import MAX_FULL_FEATURES
 from mct_engine.stored import Stored, require
 
-DONOR_GROUPS, DONOR_VALUES = 500, 1 << 18
-_CANDIDATES = 12  # Rows among which the most similar is sought.
+DONOR_GROUPS, DONOR_VALUES = 1000, 1 << 18
+_CANDIDATES = 10  # Rows among which the most similar is sought.
 _ENOUGH = 30  # A kind with fewer values in a column borrows those of the nearest kinds.
 _ROUNDS = 3
 
@@ -46,10 +46,11 @@ class Donors:
         _deal(rows, blank, offsets, nearness)
         donors = Donors(columns, sizes, rows, offsets, slopes)
         each, every = np.arange(len(nearness)), np.arange(len(rows))
+        takers = every[blank.any(axis=1)], offsets_of(blank.any(axis=1))[offsets]
         for round_ in range(_ROUNDS):  # Dealt values take on the dependence of the real ones.
             pool, rows = (rows, ~blank, every, offsets[:-1], offsets[1:]), rows.copy()
             phases = np.full(len(each), round_ / _ROUNDS)
-            _borrow(rows, blank, every, offsets, phases, *pool, each, *donors._geometry)
+            _borrow(rows, blank, *takers, phases, *pool, each, *donors._geometry)
             donors = replace(donors, rows=rows)
         return donors
 
@@ -72,12 +73,15 @@ class Donors:
         """The records' cells, with a value in each `wanted` one."""
         kinds = (tallies(records, self.sizes) @ self.slopes).argmax(axis=1)
         cells, every = records.cells.astype(float), np.arange(len(self.rows))
+        needy = np.zeros(len(cells), bool)
+        needy[np.flatnonzero(wanted) // wanted.shape[1]] = True
         order, offsets, phases = records.order, records.offsets, records.priorities
+        takers = order[needy[order]], offsets_of(needy)[offsets]
         ends = self.offsets[kinds], self.offsets[kinds + 1]
         pool = (self.rows, np.ones(self.rows.shape, bool), every, *ends)
-        _borrow(cells, wanted, order, offsets, phases, *pool, kinds, *self._geometry)
+        _borrow(cells, wanted, *takers, phases, *pool, kinds, *self._geometry)
         own = (cells.copy(), ~np.isnan(records.cells), order, offsets[:-1], offsets[1:])
-        _borrow(cells, wanted, order, offsets, phases + 0.5, *own, kinds, *self._geometry)
+        _borrow(cells, wanted, *takers, phases + 0.5, *own, kinds, *self._geometry)
         return cells.astype(records.cells.dtype)
 
     def save(self) -> Packed:
@@ -97,7 +101,7 @@ class Donors:
 
 def fill_with_means(records: Records, typical: Floats) -> Floats:
     """For a model without donors: a blank number takes its group's mean, or else the `typical`."""
-    cells, adder = records.cells.copy(), records.adder()
+    cells, adder = records.cells.copy(), records.adder(records.relative_weights)
     numbers = cells[:, : len(typical)]
     blank = np.isnan(numbers)
     means = (adder @ np.nan_to_num(numbers) + 1e-9 * typical) / (adder @ ~blank + 1e-9)
@@ -136,42 +140,43 @@ def _borrow(
     limits: Floats,
     precisions: Floats,
 ) -> None:
-    """Each row takes the wanted cells that the nearest of a few of its pool's rows offers.
+    """Each row in `order` takes what it wants from the nearest of a few of its pool's rows.
 
     With precision Λ, taken numbers B and the others O: x_B = y_B − Λ_BB⁻¹ Λ_BO (x_O − y_O).
     """
     width, d, solved = cells.shape[1], limits.shape[1], precisions.shape[1]
     taken, system = np.empty(width, np.int64), np.empty((solved, solved + 1))
-    known, gaps = np.empty(width), np.empty(d)
+    own, weights, caps, gaps = np.empty(width), np.empty(width), np.empty(width), np.empty(d)
+    for f in range(width):
+        caps[f] = np.inf if f < d else 1.0  # Two levels are the same, or they are not.
     for j in range(len(starts)):
         size, precision = stops[j] - starts[j], precisions[kinds[j]]
+        state = int(phases[j] * 4096) * 2654435761 & 0xFFFFFFFF  # Of a congruential generator.
         for at in range(offsets[j], offsets[j + 1]):
-            row, want, n_wanted = cells[order[at]], wanted[order[at]], 0
-            for f in range(width):
-                n_wanted += want[f]
-                known[f] = 0.0 if want[f] else limits[2, f] if f < d else 2.0
-            if not n_wanted:
-                continue
-            # Steps of irrational length spread the candidates evenly over the pool.
-            place, best, least = phases[j] + 0.7548776662 * (at - offsets[j]), -1, np.inf
+            i, first = np.uint64(order[at]), 0
+            for f in range(width - 1, -1, -1):
+                first = f if wanted[i, f] else first
+                own[f] = 0.0 if wanted[i, f] else cells[i, f]
+                weights[f] = 0.0 if wanted[i, f] else limits[2, f] if f < d else 2.0
+            best, least = -1, np.inf
             for _ in range(_CANDIDATES):
-                place += 0.6180339887
-                other, distance = pool_order[starts[j] + int((place - int(place)) * size)], 0.0
-                for f in range(d):
-                    distance += 0.0 if want[f] else known[f] * (row[f] - pool[other, f]) ** 2
-                for f in range(d, width):
-                    distance += known[f] * (row[f] != pool[other, f])
-                if distance < least and (distance > 0 or offered[other, _first(want)]):
+                state = (state * 1664525 + 1013904223) & 0xFFFFFFFF
+                other, distance = pool_order[starts[j] + (state * size >> 32)], 0.0
+                for f in range(width):
+                    square = (own[f] - pool[np.uint64(other), f]) ** 2
+                    distance += weights[f] * (square if square < caps[f] else caps[f])
+                # A row is its own nearest, and has nothing to offer itself.
+                if distance < least and (other != order[at] or offered[other, first]):
                     best, least = other, distance
             if best < 0:
                 continue
             count = 0
             for f in range(width):
-                if want[f] and offered[best, f]:
-                    row[f], taken[count] = pool[best, f], f
+                if wanted[i, f] and offered[best, f]:
+                    cells[i, f], taken[count] = pool[best, f], f
                     count += f < solved
             for f in range(solved):
-                gaps[f] = row[f] - pool[best, f]
+                gaps[f] = cells[i, f] - pool[best, f]
             for a in range(count):
                 system[a, count] = 0.0
                 for f in range(solved):
@@ -185,13 +190,5 @@ def _borrow(
                         system[b, c] -= ratio * system[a, c]
             for a in range(count):
                 f = taken[a]
-                low, high = min(limits[0, f], row[f]), max(limits[1, f], row[f])
-                row[f] = min(max(row[f] + system[a, count] / system[a, a], low), high)
-
-
-@kernel
-def _first(flags: Mask) -> int:
-    at = 0
-    while not flags[at]:
-        at += 1
-    return at
+                low, high = min(limits[0, f], cells[i, f]), max(limits[1, f], cells[i, f])
+                cells[i, f] = min(max(cells[i, f] + system[a, count] / system[a, a], low), high)

@@ -36,6 +36,14 @@ def tally_levels(groups: PointGroups) -> Counter[tuple[str, str]]:
     return tally
 
 
+def lacking_groups(groups: PointGroups) -> Ints:
+    """For each category, how many groups have no value in it."""
+    highest = [
+        np.maximum.reduceat(c.codes, groups.offsets[:-1]) for c in groups.categories.values()
+    ]
+    return np.array([(codes < 0).sum() for codes in highest])
+
+
 def most_slots(n_columns: int) -> int:
     return int(np.clip(_ALL_SLOTS // max(n_columns, 1), 8, MOST_SHOWN))
 
@@ -66,11 +74,13 @@ class Levels:
 
     def encode(self, column: Category) -> Floats:
         """Each row's slot, or NaN for a blank or a level that the fit never saw."""
-        used = np.flatnonzero(np.bincount(column.codes + 1)[1:])
+        used = np.arange(len(column.levels))
+        if len(used) > len(column.codes) // 16:  # A part may name far more levels than it holds.
+            used = np.flatnonzero(np.bincount(column.codes + 1)[1:])
         found = [self._positions.get(column.levels[code], -1) for code in used.tolist()]
         slots = np.full(len(column.levels) + 1, np.nan, np.float32)
         slots[used] = np.append(self.slots, np.nan)[np.array(found, np.intp)]
-        return slots[column.codes]
+        return slots.take(column.codes)
 
     def unseen(self, column: Category) -> list[str]:
         return [level for level in column.compact().levels if level not in self._positions]

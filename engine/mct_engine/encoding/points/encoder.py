@@ -10,7 +10,7 @@ from itertools import compress
 import numpy as np
 from numpy.random import Generator
 
-from mct_engine.arrays import Floats, Ints, Mask, offsets_of, sizes_of
+from mct_engine.arrays import Floats, Ints, Mask, sizes_of
 from mct_engine.encoding.base import (
     Entry,
     Resolve,
@@ -19,7 +19,7 @@ from mct_engine.encoding.base import (
 )
 from mct_engine.encoding.points.batches import PointBatches
 from mct_engine.encoding.points.blanks import DONOR_GROUPS, DONOR_VALUES, Donors, fill_with_means
-from mct_engine.encoding.points.categories import Levels, most_slots, tally_levels
+from mct_engine.encoding.points.categories import Levels, lacking_groups, most_slots, tally_levels
 from mct_engine.encoding.points.checks import absent_features, by_name, check_values, weighted_rows
 from mct_engine.encoding.points.numbers import Counts, Numbers, Projected
 from mct_engine.encoding.points.projection import SAMPLE_GROUPS, SAMPLE_VALUES, Projection, halves
@@ -40,7 +40,7 @@ _MOST_SHOWN = 2000  # Points of a group, in its explanation.
 # The paper's cost takes the logarithm of a group's own shares, so it needs far more smoothing.
 _LEVEL_RIDGE = {"default": 1e-3, "paper": 0.2}
 
-_PSEUDO_POINTS = 4.0  # Toward each category's overall shares, in each cluster component.
+_PSEUDO_POINTS = 16.0  # Toward each category's overall shares, in each cluster component.
 _POOLING_GROUPS, _POOLING_ROWS = 4000, 400_000
 
 
@@ -92,18 +92,11 @@ class PointEncoder(PointReports):
         return replace(self, levels=levels)
 
     def _with_donors(self, passes: Passes, blank_features: Mask) -> PointEncoder:
-        blank = np.append(blank_features, passes.sum(self._lacking) > 0 if self.levels else [])
+        blank = np.append(blank_features, passes.sum(lacking_groups) > 0 if self.levels else [])
         if not blank.any():
             return self
         (drawn,) = sample(passes, self._records, DONOR_GROUPS, DONOR_VALUES // self._n_columns)
         return replace(self, donors=Donors.fit(drawn, blank > 0, slot_sizes(self.levels)))
-
-    def _lacking(self, groups: PointGroups) -> Ints:
-        """For each category, how many groups have no value in it."""
-        known = [c.encode(groups.categories[c.name]) >= 0 for c in self.levels]
-        return np.array(
-            [(np.diff(offsets_of(flags)[groups.offsets]) == 0).sum() for flags in known]
-        )
 
     def _with_projection(self, passes: Passes, params: Parameters, size: float) -> PointEncoder:
         n_rows = SAMPLE_VALUES // len(self.features)
@@ -113,7 +106,7 @@ class PointEncoder(PointReports):
             self.numbers,
             projection,
             ridge_for(params, rank, size),
-            2.0 * rank,
+            4.0 * rank,
         )
         return replace(self, numbers=numbers)
 
@@ -162,7 +155,7 @@ class PointEncoder(PointReports):
             cells = self.donors.fill(records, wanted)
         else:
             cells = fill_with_means(records, self.numbers.typical)
-        filled = np.diff(offsets_of(wanted.sum(axis=1))[records.offsets])
+        filled = np.diff(np.searchsorted(np.flatnonzero(wanted), records.offsets * self._n_columns))
         observed = 1 - filled / (sizes_of(records.offsets) * self._n_columns)
         return replace(records, cells=cells), np.maximum(observed, 1e-4)
 

@@ -6,6 +6,7 @@ A kind is a Gaussian for each feature and a categorical for each category, all i
 import numpy as np
 
 from mct_engine.arrays import Floats, Ints, offsets_of
+from mct_engine.compiled import kernel
 from mct_engine.encoding.points.records import Records
 from mct_engine.vectors import best_kmeans, principal_components
 
@@ -15,16 +16,8 @@ _PSEUDO_ROWS = 2.0
 
 def tallies(records: Records, sizes: Ints) -> Floats:
     """For each group: every feature's count, sum and sum of squares, then every slot's count."""
-    adder, d = records.adder(), records.cells.shape[1] - len(sizes)
-    present = ~np.isnan(records.cells)
-    cells = np.where(present, records.cells, 0)
-    numbers = cells[:, :d].astype(float)
-    columns = [adder @ present[:, :d].astype(float), adder @ numbers, adder @ numbers**2]
-    for f, size in enumerate(sizes.tolist(), d):
-        slots = records.owners * size + cells[records.order, f].astype(np.intp)
-        counts = np.bincount(slots, adder.data * present[records.order, f], len(records) * size)
-        columns.append(counts.reshape(-1, size))
-    return np.hstack(columns)
+    cells, d = np.ascontiguousarray(records.cells, np.float32), records.cells.shape[1] - len(sizes)
+    return _tallies(cells, records.relative_weights, records.offsets, 3 * d + offsets_of(sizes))
 
 
 def find_kinds(sample: Records, sizes: Ints) -> tuple[Ints, Floats, Floats]:
@@ -74,3 +67,21 @@ def _averages(sums: Floats, d: int, sizes: Ints) -> Floats:
     levels = np.split(sums[:, 3 * d :], offsets_of(sizes)[1:], axis=1)[:-1]
     shares = [column / column.sum(axis=1, keepdims=True) for column in levels]
     return np.hstack([sums[:, : 3 * d] / np.tile(sums[:, :d], 3), *shares])
+
+
+@kernel
+def _tallies(cells: Floats, weights: Floats, offsets: Ints, starts: Ints) -> Floats:
+    totals, d = np.zeros((len(offsets) - 1, starts[-1])), starts[0] // 3
+    for j in range(len(totals)):
+        for i in range(offsets[j], offsets[j + 1]):
+            for f in range(cells.shape[1]):
+                value = np.float64(cells[i, f])
+                if np.isnan(value):
+                    continue
+                if f < d:
+                    totals[j, f] += weights[i]
+                    totals[j, d + f] += weights[i] * value
+                    totals[j, 2 * d + f] += weights[i] * value * value
+                else:
+                    totals[j, starts[f - d] + int(value)] += weights[i]
+    return totals

@@ -22,9 +22,7 @@ SAMPLE_GROUPS, SAMPLE_VALUES = 1000, 1 << 22
 _WITHIN_RANK = 64
 
 _SPHERE = 0.5  # The share of the covariance within groups that is shrunk toward a sphere.
-_SHAPE_AXES = 6
-_BETWEEN = 16
-_SPREAD_AXES = 6
+_BETWEEN_AXES, _SPREAD_AXES, _SHAPE_AXES = 16, 6, 6  # At most, at most, and where there is room.
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,12 @@ class Projection:
         d = rows.shape[1]
         first, second, log_variances = (halves.cells[at::3] for at in range(3))
         sizes, means = halves.weights[::3], (first + second) / 2
+        if np.median(sizes) < 2:  # Single points say nothing of how a group's own rows differ.
+            axes, spreads = leading_axes(rows.T, _BETWEEN_AXES, random)
+            axes = axes[:, spreads >= 1e-3 * spreads[0]]
+            scale = float((rows @ axes).std()) + 1e-9
+            residual = (rows - rows @ axes @ axes.T).var(axis=0)
+            return Projection(axes / scale, axes.T * scale, residual)
         deviations = rows - means[sample.owners]
         principal, spreads = leading_axes(deviations.T, _WITHIN_RANK, random)
         # Whitening by a covariance of low rank plus a sphere.
@@ -54,7 +58,7 @@ class Projection:
         # Half the difference between a group's halves is the noise in its mean.
         trust = np.sqrt(np.minimum(sizes / np.median(sizes), 1))[:, None]
         centred = trust * (means - np.average(means, axis=0, weights=trust[:, 0] ** 2))
-        between, strengths = leading_axes(whiten(centred).T, _BETWEEN, random)
+        between, strengths = leading_axes(whiten(centred).T, _BETWEEN_AXES, random)
         by_chance = leading_axes(whiten(trust * (first - second) / 2).T, 1, random)[1][0]
         between = whiten(between[:, strengths > 1.15 * by_chance].T).T
 
@@ -62,7 +66,9 @@ class Projection:
         single = np.zeros((d, len(chosen)))
         single[chosen, np.arange(len(chosen))] = 1
         axes = np.hstack([between, single, principal])
-        count = min(between.shape[1] + len(chosen) + _SHAPE_AXES, PROJECTED_FEATURES)
+        count = min(
+            max(between.shape[1] + len(chosen) + _SHAPE_AXES, _BETWEEN_AXES), PROJECTED_FEATURES
+        )
         axes = _uncorrelated(axes[:, :count], rows)
         return Projection(axes, *_way_back(axes, means * np.sqrt(sizes)[:, None], deviations))
 
@@ -91,10 +97,12 @@ class Projection:
 
 def halves(records: Records) -> Records:
     """Three rows a group, weighted by its size: the mean of each half, and its log variances."""
-    adder, sizes = records.adder().astype(np.float32), sizes_of(records.offsets)
-    even = adder.copy()
-    even.data *= (np.arange(len(even.data)) - records.offsets[records.owners]) % 2 == 0
-    mass, total, first = even.sum(axis=1)[:, None], adder @ records.cells, even @ records.cells
+    weights, sizes = records.relative_weights.astype(np.float32), sizes_of(records.offsets)
+    is_even = np.empty(len(weights), bool)
+    is_even[records.order] = (np.arange(len(weights)) - records.offsets[records.owners]) % 2 == 0
+    adder, even = records.adder(weights), records.adder(weights * is_even)
+    mass = even @ np.ones((len(weights), 1))
+    total, first = adder @ records.cells, even @ records.cells
     means = total / sizes[:, None]
     gap = (first / mass - means) * np.sqrt(mass / np.maximum(sizes[:, None] - mass, 1e-3))
     variances = adder @ records.cells**2 / sizes[:, None] - means**2

@@ -33,28 +33,33 @@ class Records:
         width = self.cells.shape[1]
         axis = (scatter(np.arange(width)) + 0.5) / width**0.5
         keys = _keys(np.ascontiguousarray(self.cells, np.float32), axis)
-        return np.arcsinh(keys + 1e-4 * np.log(self.weights))
+        keys += 1e-4 * np.log(self.weights)
+        return keys / (1 + np.abs(keys) / 8)  # Below 8.
 
     @cached_property
     def order(self) -> Ints:
         """The rows of each group, sorted by their content."""
-        return np.argsort(self.owners + np.arctan(self._row_keys) / 4)
+        return np.argsort(self.owners + self._row_keys / 17)
 
     @cached_property
     def priorities(self) -> Floats:
         """A random-looking number in [0, 1) for each group, fixed by its content."""
-        keys = self._row_keys[self.order]
+        keys = self._row_keys
         return segment_sums(keys + 0.3 * keys**2, self.offsets) / sizes_of(self.offsets) * 977 % 1
 
     def take(self, groups: Ints) -> Records:
         rows, offsets = row_ranges(self.offsets, groups)
         return Records(self.cells[rows], self.weights[rows], offsets)
 
-    def adder(self) -> sparse.csr_array:
-        """(J, n): adds up each group's rows in `order`, under weights that average 1."""
-        weights, sizes = self.weights[self.order], sizes_of(self.offsets)
-        weights = weights * (sizes / segment_sums(weights, self.offsets))[self.owners]
-        return sparse.csr_array((weights, self.order, self.offsets))
+    @cached_property
+    def relative_weights(self) -> Floats:
+        """They average 1 in each group."""
+        sizes = sizes_of(self.offsets)
+        return self.weights * np.repeat(sizes / segment_sums(self.weights, self.offsets), sizes)
+
+    def adder(self, weights: Floats) -> sparse.csr_array:
+        """(J, n): adds up each group's weighted rows, in `order`."""
+        return sparse.csr_array((weights[self.order], self.order, self.offsets))
 
     def thinned(self, most: int) -> Records:
         """Up to `most` rows a group, evenly spaced through its weight."""
@@ -63,7 +68,7 @@ class Records:
         owners = owners_of(offsets)
         places = (np.arange(offsets[-1]) - offsets[owners] + 0.4999) / sizes[owners]
         places = self.offsets[owners] + places * sizes_of(self.offsets)[owners]
-        rows = self.order[np.searchsorted(np.cumsum(self.adder().data), places)]
+        rows = self.order[np.searchsorted(np.cumsum(self.relative_weights[self.order]), places)]
         return Records(self.cells[rows], np.ones(len(rows)), offsets)
 
     @staticmethod

@@ -1,11 +1,13 @@
 """Choosing the features' units from sums over the parts: fences, centres, scales and warps."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from mct_engine.arrays import TINY, Floats, Ints, Mask, owners_of, segment_sums, sizes_of
 from mct_engine.compiled import kernel
+from mct_engine.encoding.base import listed
 from mct_engine.encoding.points.checks import frozen, weighted_rows
 from mct_engine.encoding.points.numbers import Counts, Measurements, Numbers, standardise
 from mct_engine.encoding.points.steps import Distinct
@@ -42,6 +44,13 @@ def fit_numbers(
         units = numbers.scale * np.where(numbers.warp[1], numbers.warp[1] * numbers.warp[3], 1)
         steps = np.minimum(distinct.steps(tails.n_values), numbers.high - numbers.low)
         numbers = replace(numbers, steps=steps / units)
+    if lacking := list(
+        compress(features, (tails.n_groups > 0) & (tails.n_groups < passes.n_groups))
+    ):
+        warnings.append(
+            f"Some groups have no value at all in {listed(lacking)}. They are taken to be like the "
+            "groups that they resemble in the other columns."
+        )
     return numbers, tails.blanks > 0, warnings
 
 

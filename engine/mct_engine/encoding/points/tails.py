@@ -17,7 +17,7 @@ _WILD = 200.0  # Values this many ranges outside the core are taken for mistakes
 _WILD_FENCE = 0.25  # and are fenced in closely.
 _MOST_ROWS = 500
 _MOST_GROUPS = 100
-_MOST_VALUES = 32_000  # Wide data keeps shorter tails.
+_WIDE = 64  # Past this many features, tails are kept short: they would cost more than the fit.
 
 
 @dataclass(frozen=True)
@@ -29,22 +29,36 @@ class Tails:
     n_rows: int  # Of the whole data set.
     blanks: Ints  # (d,)
     n_groups: Ints  # (d,): those with a value.
+    most: int  # Values that a tail may hold, beside the first one that is not in it.
 
     @staticmethod
     def of(part: PointGroups, n_rows: int) -> Tails:
         points, _, offsets = weighted_rows(part)
         points = frozen(points)
-        most = min(_MOST_ROWS, _MOST_VALUES // max(points.shape[1], 1))
+        d = points.shape[1]
+        most = _MOST_ROWS if d <= _WIDE else max(8, 8000 // d)
         rows, blanks = _extremes(points, min(n_rows // 12, most) + 1)
         groups = np.sort(_group_extremes(points, offsets).transpose(1, 2, 0))
         n_groups = (groups[0] > -np.inf).sum(axis=1)
-        return Tails(np.sort(rows), groups[..., -_MOST_GROUPS - 1 :], n_rows, blanks, n_groups)
+        return Tails(
+            np.sort(rows),
+            groups[..., -min(most, _MOST_GROUPS) - 1 :],
+            n_rows,
+            blanks,
+            n_groups,
+            most,
+        )
 
     def __add__(self, other: Tails) -> Tails:
         rows = _merged(self.rows, other.rows, self.rows.shape[2])
-        groups = _merged(self.groups, other.groups, _MOST_GROUPS + 1)
+        groups = _merged(self.groups, other.groups, min(self.most, _MOST_GROUPS) + 1)
         return Tails(
-            rows, groups, self.n_rows, self.blanks + other.blanks, self.n_groups + other.n_groups
+            rows,
+            groups,
+            self.n_rows,
+            self.blanks + other.blanks,
+            self.n_groups + other.n_groups,
+            self.most,
         )
 
     @property

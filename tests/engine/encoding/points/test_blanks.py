@@ -59,6 +59,14 @@ def test_a_blank_column_takes_the_shape_that_it_has_in_other_groups():
     assert same_clusters(MCT().fit_predict(table(48, {"x": x, "y": y})), TRUTH)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_groups_that_lack_the_only_telling_column_are_no_cluster(seed):
+    x, y = np.random.default_rng(seed).normal(size=(2, *SHAPE))
+    model = MCT().fit(table(48, {"x": np.where(SPOILED, np.nan, x + 3 * TRUTH), "y": y}))
+    assert model.n_clusters_ == 2
+    assert same_clusters(model.labels_[~SPOILED[:, 0]], TRUTH[~SPOILED])
+
+
 def test_only_a_feature_that_had_blanks_may_be_absent():
     model, new = MCT(2).fit(spoiled("cells")), spoiled("cells", seed=1)
     found = model.assign(replace(new, points=new.points[:, :1], features=["x"]))
@@ -85,5 +93,6 @@ def test_a_wholly_blank_group_or_column_is_kept():
     found = model.assign(groups)
     assert same_clusters(found.cluster[1:], TRUTH[1:])
     assert found.probabilities[0].max() < 0.6
-    assert model.warnings_ == ["Feature 'y' is always blank, so it plays no part."]
+    assert model.warnings_[0] == "Feature 'y' is always blank, so it plays no part."
+    assert model.warnings_[1].startswith("Some groups have no value at all in 'x'.")
     assert model.explain(groups.take([0]))["points"][0] == [None, None]

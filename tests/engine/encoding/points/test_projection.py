@@ -50,6 +50,11 @@ def test_a_difference_in_the_spread_of_a_few_columns_is_found():
     assert model.clusters_[0]["distinctive"][0]["aspect"] == "spread"
 
 
+def test_groups_of_one_point():
+    points = wide(60)[:, 0] + 3 * TRUTH
+    assert same_clusters(MCT(2).fit_predict(list(points[:, None])), TRUTH)
+
+
 def test_noise_is_one_cluster():
     assert MCT().fit(packed(wide())).n_clusters_ == 1
 
