@@ -74,7 +74,7 @@ def fit(
     Example: mct fit cells.csv --clusters 3 --out results
     """
     from mct_app.cli import output
-    from mct_engine.runtime import warm_up
+    from mct_engine.runtime import compile_stage, warm_up
 
     settings = load_settings()
     if out is not None:
@@ -85,7 +85,9 @@ def fit(
         _tell_of(read, quiet)
         check_fit(fields, DataShape.of(read), settings.max_fit_memory_bytes)
         report("compiling", None, "Loading the kernels (the first run compiles them)")
-        warm_up()
+        compile_stage(read.groups.kind)
+        if fields.timeout_seconds:  # A kernel that compiles during the fit would count toward it.
+            warm_up()
         model = make_estimator(fields, n_threads=settings.threads)
         model.fit(read.groups, progress=lambda at: report(at.stage, at.fraction, at.message))
         model.metadata_["reader"] = read.recipe
