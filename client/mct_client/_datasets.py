@@ -11,6 +11,19 @@ from mct_client._options import ReadOptions
 from mct_client._uploads import Data, upload
 
 
+class ChannelRead(BaseModel):
+    """What became of one channel of the FCS files."""
+
+    column: str
+    channel: str
+    marker: str | None
+    decades: float
+    gain: float
+    compensated: bool
+    cofactor: float
+    left_out: str | None
+
+
 class ReadAs(BaseModel):
     """How a file was read."""
 
@@ -21,6 +34,8 @@ class ReadAs(BaseModel):
     decimal: str | None = None
     header_row: int | None = None
     sheet: str | None = None
+    layer: str | None = None
+    channels: list[ChannelRead] | None = None
     columns: dict[str, str] = {}
     groups_columns: dict[str, str] | None = None
     notes: list[str] = []

@@ -29,6 +29,9 @@ class ReadOptions(TypedDict, total=False):
     encoding: str
     header_row: int
     sheet: str
+    compensate: bool
+    cofactor: float | str
+    layer: str
 
 
 class FitFields(TypedDict, total=False):

@@ -6,8 +6,10 @@ Frames and arrays are known by their methods, so that none of their libraries is
 import io
 import json
 import os
+import shutil
 import sys
 import tempfile
+import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -18,7 +20,10 @@ from typing import IO, Any, TypeAlias
 # `Any` stands for the frames of pandas and Polars.
 Data: TypeAlias = str | os.PathLike[str] | bytes | Mapping[Any, Any] | Iterable[Any] | Any
 
-_ACCEPTED = "a path, an open file, bytes, a pandas or Polars frame, or a list or dict of groups"
+_ACCEPTED = (
+    "a path or several, an open file, bytes, a pandas or Polars frame, an AnnData, "
+    "or a list or dict of groups"
+)
 
 
 @contextmanager
@@ -36,12 +41,21 @@ def upload(
 
 
 def _query(value: Any) -> Any:
+    if isinstance(value, Mapping):  # cofactors
+        return ",".join(f"{name}:{number}" for name, number in value.items())
     several = isinstance(value, Iterable) and not isinstance(value, str)
     return [str(item) for item in value] if several else value
 
 
 def _file(source: Data, key: str, stack: ExitStack) -> tuple[str, IO[bytes]]:
     """The name, which becomes the data set's unless it has another, and the content."""
+    if (files := _several_files(source)) is not None:
+        is_folder = isinstance(source, str | os.PathLike)
+        return Path(source).resolve().name if is_folder else "data", _zipped(files, stack)  # type: ignore[arg-type]
+    if not _is_frame(source) and hasattr(source, "write_h5ad"):
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "data.h5ad")
+        _write_anndata(source, path)
+        return "data", stack.enter_context(path.open("rb"))
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         opened = stack.enter_context(path.open("rb"))
@@ -63,6 +77,56 @@ def _file(source: Data, key: str, stack: ExitStack) -> tuple[str, IO[bytes]]:
     # httpx takes the length from the file on disk.
     file.flush()
     return "data", file
+
+
+def _several_files(source: Data) -> dict[str, Path | bytes] | None:
+    """The files of a folder, or of a list or dict of them, by name."""
+    if isinstance(source, str | os.PathLike):
+        if not (folder := Path(source).expanduser()).is_dir():
+            return None
+        inside = sorted(path for path in folder.rglob("*") if path.is_file())
+        return {path.relative_to(folder).as_posix(): path for path in inside}
+    if not (source if isinstance(source, Mapping | list | tuple) else None):
+        return None
+    files: dict[str, Path | bytes] = {}
+    for name, file in source.items() if isinstance(source, Mapping) else enumerate(source):  # type: ignore[arg-type]
+        if isinstance(file, bytes):
+            files[_name(name)] = file
+        elif isinstance(file, os.PathLike) or (isinstance(file, str) and os.path.isfile(file)):
+            path = Path(file).expanduser().absolute()
+            files[_name(name) if isinstance(source, Mapping) else path.as_posix()] = path
+        else:
+            return None
+    return files
+
+
+def _zipped(files: Mapping[str, Path | bytes], stack: ExitStack) -> IO[bytes]:
+    packed = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, file in files.items():
+            # With no date, the same files make the same request, as an idempotency key needs.
+            with (
+                io.BytesIO(file) if isinstance(file, bytes) else file.open("rb") as content,
+                archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member,
+            ):
+                shutil.copyfileobj(content, member)
+    packed.flush()
+    return packed
+
+
+def _write_anndata(data: Any, path: Path) -> None:
+    """Only what the server may read. Writing changes `obs` and `var`, so these are copies."""
+    data = data.to_memory() if data.isbacked else data
+    make, raw = type(data), data.raw
+    parts = {name: dict(getattr(data, name)) for name in ("obsm", "varm", "layers")}
+    obs = data.obs.copy()
+    # The file holds neither dates nor texts that are mixed with other values.
+    for name in obs.select_dtypes(["object", "string", "datetime", "datetimetz"]).columns:
+        obs[name] = obs[name].astype(str).astype(object).where(obs[name].notna()).astype("category")
+    slim = make(X=data.X, obs=obs, var=data.var[[]], **parts)
+    if raw is not None:
+        slim.raw = make(X=raw.X, var=raw.var[[]])
+    slim.write_h5ad(path)
 
 
 def _is_frame(value: Any) -> bool:

@@ -28,7 +28,8 @@ DataFile = Annotated[
     Path,
     typer.Argument(
         metavar="FILE",
-        help="CSV, TSV, Excel, Parquet, JSON or JSON Lines, plain or compressed; - reads stdin.",
+        help="CSV, TSV, Excel, Parquet, JSON, JSON Lines, FCS or .h5ad, plain or compressed, or a "
+        "folder of them; - reads stdin.",
     ),
 ]
 GroupsTable = Annotated[
@@ -145,7 +146,7 @@ def _read(
     recipe: dict[str, Any] | None = None,
 ) -> ReadResult:
     with ExitStack() as stack:
-        source = stack.enter_context(_as_regular_file(file))
+        source = file if file.is_dir() else stack.enter_context(_as_regular_file(file))
         table = stack.enter_context(_as_regular_file(groups)) if groups else None
         return read_groups(source, options, limits, groups_table=table, recipe=recipe)
 

@@ -41,6 +41,8 @@ def in_flag_words(message: str) -> str:
         if field not in _FIELDS:
             return match[0]
         value = match["value"]
+        if value == "false":
+            return f"--no-{flag_for(field)[2:]}"
         return flag_for(field) if value in (None, "true") else f"{flag_for(field)} {value}"
 
     return _MENTION.sub(reword, message)
@@ -84,8 +86,11 @@ def _parameter(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
     words = [word for word in accepted if isinstance(word, str)]
     # The words go in the help text: as a metavar they would widen the column for every flag.
     choices = f" One of: {', '.join(words)}." if words == accepted else ""
+    flags = list(dict.fromkeys([flag_for(name), _spelled_out(name)]))
+    if bool in accepted and field.default is None:
+        flags = [f"{flags[0]}/--no-{flags[0][2:]}"]
     option = typer.Option(
-        *dict.fromkeys([flag_for(name), _spelled_out(name)]),
+        *flags,
         metavar=_METAVARS.get(accepted[0], "WORD"),
         help=f"{field.description}{choices}",
         show_default=bool not in accepted,

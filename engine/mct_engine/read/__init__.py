@@ -3,6 +3,7 @@
 Importing this package loads no numeric library; the first read does.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +24,14 @@ __all__ = [
 
 
 def read_groups(
-    source: Path | bytes,
+    source: Path | bytes | Mapping[str, Path | bytes],
     options: ReadOptions,
     limits: ReadLimits,
     *,
     groups_table: Path | bytes | None = None,
     recipe: dict[str, Any] | None = None,
 ) -> ReadResult:
-    """Read a file of any supported format, or raise `ReadError`.
+    """Read a file, a folder, or several files by name; or raise `ReadError`.
 
     With the `recipe` of a fitted data set, the file is read for prediction: the same roles,
     features matched by name, the same splitting of text, and extra columns ignored.
@@ -41,7 +42,7 @@ def read_groups(
 
 
 def preview(
-    source: Path | bytes,
+    source: Path | bytes | Mapping[str, Path | bytes],
     options: ReadOptions,
     limits: ReadLimits,
     *,

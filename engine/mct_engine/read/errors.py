@@ -1,6 +1,7 @@
 """The one way in which reading fails, and the wording that its messages share."""
 
 from collections.abc import Iterable, Sequence
+from importlib.util import find_spec
 
 from mct_engine.read.options import ReadLimits
 
@@ -58,6 +59,15 @@ def lacks_features(missing: Sequence[str], present: Sequence[str]) -> ReadError:
         f"The fit needs the feature{'s' * (len(missing) > 1)} {listing(missing)}, but the data "
         f"has only {listing(present, 20)}. Add or rename what is missing."
     )
+
+
+def require_extra(module: str, files: str) -> None:
+    if find_spec(module) is None:
+        raise ReadError(
+            f"Reading {files} needs {module}, which comes with the extra mct[studies]. Where MCT "
+            "runs, install it: `pip install '.[studies]'` in its folder, or "
+            f"`pip install {module}`."
+        )
 
 
 def damaged(what: str, cause: object) -> ReadError:

@@ -19,6 +19,7 @@ from mct_engine.errors import InvalidInput
 from mct_engine.groups import Groups, PointGroups, TokenGroups
 from mct_engine.read.columns.doubts import doubts_about
 from mct_engine.read.errors import ReadError, quote
+from mct_engine.read.files.signatures import is_anndata
 from mct_engine.read.options import NO_LIMITS, ReadOptions
 from mct_engine.read.packed import checked, weighted
 from mct_engine.read.results import ReadAs, ReadResult
@@ -117,6 +118,10 @@ def _is_file(data: Any) -> bool:
 def _source(data: Any, options: ReadOptions, group_ids: Any, *, tabular: bool) -> Any:
     """Packed groups, a `Table`, a document of JSON groups, or files."""
     key = options.group_column or "group"
+    if not is_frame(data) and is_anndata(data):
+        if group_ids is not None:
+            raise InvalidInput("Put the ids in `obs`, and name that column in `group_column`.")
+        return data
     if is_frame(data) or group_ids is not None:
         return _table(data, key, group_ids)
     if isinstance(data, str) or _is_file(data):
@@ -141,7 +146,9 @@ def _source(data: Any, options: ReadOptions, group_ids: Any, *, tabular: bool) -
     values = list(items.values())
     if all(_is_file(v) or (isinstance(v, str) and os.path.isfile(v)) for v in values):
         files = {name: _file(value) for name, value in items.items()}
-        return files if isinstance(data, Mapping) else list(files.values())
+        if isinstance(data, Mapping):
+            return files
+        return {f.absolute().as_posix() if isinstance(f, Path) else n: f for n, f in files.items()}
     if all(map(is_frame, values)):
         from mct_engine.read.frames import FrameTable
 

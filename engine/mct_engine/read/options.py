@@ -75,6 +75,17 @@ class ReadOptions(BaseModel):
         None, ge=0, le=10_000, description="The row of column names, from 1; 0 if there is none."
     )
     sheet: str | None = Field(None, description="The name of the workbook's sheet to read.")
+    compensate: bool | None = Field(
+        None, description="FCS: whether to apply each file's spillover matrix. Default: true."
+    )
+    cofactor: float | str | None = Field(
+        None,
+        description="FCS: c in asinh(x / c), as one number or as CD3:150,CD4:500; 0 for none. "
+        "Default: 5 for mass cytometry and 150 for fluorescence.",
+    )
+    layer: str | None = Field(
+        None, description="AnnData: X, a layer or an obsm key. Default: X_pca, or else X."
+    )
 
     @field_validator("*", mode="before")
     @classmethod
@@ -102,6 +113,14 @@ class ReadOptions(BaseModel):
     def _named_mark(cls, value: Any) -> Any:
         return {".": "point", ",": "comma"}.get(value, value) if isinstance(value, str) else value
 
+    @field_validator("cofactor", mode="before")
+    @classmethod
+    def _cofactors(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            value = ",".join(f"{name}:{cofactor}" for name, cofactor in value.items())
+        split_cofactors(value)
+        return value
+
     @field_validator("separator")
     @classmethod
     def _one_character(cls, value: str | None) -> str | None:
@@ -111,6 +130,21 @@ class ReadOptions(BaseModel):
         if len(value) != 1 or value not in string.punctuation.replace('"', " \t"):
             raise ValueError("give one punctuation mark, or comma, semicolon, tab, pipe or space")
         return value
+
+
+def split_cofactors(given: float | str | None) -> tuple[float | None, dict[str, float]]:
+    """The cofactor for all channels, if there is one, and those for single ones by name."""
+    found = {}
+    for entry in () if given is None else filter(str.strip, str(given).split(",")):
+        name, _, number = entry.rpartition(":")
+        try:
+            cofactor = float(number)
+        except ValueError:
+            cofactor = -1
+        if not (cofactor == 0 or 1e-9 <= cofactor <= 1e9):
+            raise ValueError("give a number from 0 to 1e9, or several as in CD3:150,CD4:500")
+        found[name.strip()] = cofactor
+    return found.pop("", None), found
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,14 @@ from pydantic import ValidationError
 from mct_engine.groups import Groups, PointGroups
 from mct_engine.read.columns.role_finder import RoleFinder
 from mct_engine.read.errors import ReadError, quote
-from mct_engine.read.files import archive
-from mct_engine.read.files.formats import GroupsDocument, open_file
+from mct_engine.read.files.archive import open_archive
+from mct_engine.read.files.formats import GroupsDocument, open_anndata, open_file
 from mct_engine.read.files.json_table import RecordTable
 from mct_engine.read.files.json_text import NeedsSpelling
-from mct_engine.read.files.sources import File, Unpacker
+from mct_engine.read.files.members import sort_members
+from mct_engine.read.files.paths import faults_in, group_names
+from mct_engine.read.files.signatures import is_anndata
+from mct_engine.read.files.sources import File, Unpacker, Upload
 from mct_engine.read.frames import context_table
 from mct_engine.read.options import ReadLimits, ReadOptions
 from mct_engine.read.pack.attributes import Attributes, typed
@@ -61,7 +64,7 @@ class Reading:
         with self._opened(source, groups_table) as content:
             return self._read(content, context)
 
-    def preview(self, source: Path | bytes, groups_table: Path | bytes | None) -> Preview:
+    def preview(self, source: Upload, groups_table: Path | bytes | None) -> Preview:
         with self._opened(source, groups_table) as content:
             columns, rows = first_rows(content) if isinstance(content, Table) else ([], [])
             try:
@@ -91,14 +94,15 @@ class Reading:
     def _opened(self, source: Any, groups_table: Any) -> Iterator[Content]:
         state = self._state
         with ExitStack() as cleanup:
+            source = open_anndata(source, state) if is_anndata(source) else source
             form = next((name for kind, name in _IN_MEMORY if isinstance(source, kind)), None)
             files = [] if form else Unpacker(state, cleanup).files(source)
-            if len(files) > 1:
-                files, self._side_file = archive.split_off_groups_table(files)
+            if files:
+                files, self._side_file = sort_members(files, state, groups_table is not None)
             if isinstance(groups_table, Table):
                 self._side_file = groups_table
             elif groups_table is not None:
-                with archive.faults_in("The groups table"):
+                with faults_in("The groups table"):
                     side = Unpacker(replace(state, read_as={}), cleanup).files(groups_table)
                     if len(side) > 1:
                         raise ReadError(f"It is an archive of {len(side)} files. Send one table.")
@@ -106,14 +110,15 @@ class Reading:
             elif isinstance(self._side_file, File):
                 state.note(f"{quote(self._side_file.source.name)} is the groups table.")
             if form:
-                state.read_as.update(format=form, columns={})
+                state.read_as.setdefault("format", form)
+                state.read_as["columns"] = {}
                 yield source
                 return
             by_file = state.fitted and state.fitted.group_by_file and files[0].source.name
             if len(files) > 1 or by_file:
-                yield archive.open_archive(files, state)
+                yield open_archive(files, state)
             else:
-                state.only_file = archive.group_names(files)[0] if files[0].source.name else None
+                state.only_file = group_names(files)[0] if files[0].source.name else None
                 yield open_file(files[0], state)
 
     def _read(self, content: Content, context: Any = None) -> ReadResult:
@@ -131,10 +136,10 @@ class Reading:
             name = content.load(False).get("name")
         state.recipe["kind"] = groups.kind
         if self._side_file:
-            with archive.faults_in("The groups table"):
+            with faults_in("The groups table"):
                 add_groups_table(self._groups_table(self._side_file), groups.ids, attributes, state)
         if context is not None:
-            with archive.faults_in("`context`"):
+            with faults_in("`context`"):
                 add_context(
                     context_table(context, groups.ids, state), groups.ids, attributes, state
                 )

@@ -28,16 +28,33 @@ Role = Literal[
 ]
 
 
+class ChannelRead(BaseModel):
+    """What became of one channel of the FCS files. Each file's own scale and matrix are used."""
+
+    column: str = Field(description="Its name here: the marker's, if it has one.")
+    channel: str = Field(description="$PnN.")
+    marker: str | None = Field(description="$PnS.")
+    decades: float = Field(description="Those of a logarithmic amplifier ($PnE); 0 if linear.")
+    gain: float = Field(description="What the values were divided by ($PnG).")
+    compensated: bool
+    cofactor: float = Field(description="c in asinh(x / c); 0 if the values were left linear.")
+    left_out: str | None = Field(description="Why it is no feature.")
+
+
 class ReadAs(BaseModel):
     """How a file was read."""
 
-    format: str = Field(description="csv, excel, parquet, json or jsonl.")
+    format: str = Field(description="csv, excel, parquet, json, jsonl, text, fcs or h5ad.")
     compression: str | None = Field(default=None, description="gzip, zip, bzip2 or xz.")
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = Field(default=None, description="The decimal mark: point or comma.")
     header_row: int | None = Field(default=None, description="The row of column names; 0 for none.")
     sheet: str | None = None
+    layer: str | None = Field(
+        default=None, description="AnnData: the matrix that gave the features."
+    )
+    channels: list[ChannelRead] | None = Field(default=None, description="FCS: every channel.")
     columns: dict[str, Role] = Field(
         default={}, description="Each column's role, in the file's order."
     )

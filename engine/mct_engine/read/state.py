@@ -1,15 +1,45 @@
 """What one read is given, and what it has to tell the user."""
 
+import base64
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
 from mct_engine.read.options import ReadLimits, ReadOptions
+from mct_engine.read.results import ChannelRead
 
 Kind = Literal["points", "tokens"]
 ContextType = Literal["numeric", "categorical"]
+
+
+class FcsRecipe(BaseModel):
+    compensate: bool
+    features: list[ChannelRead]
+
+
+class Projection(BaseModel):
+    """Genes to components: levels @ loadings - centre."""
+
+    genes: list[str]
+    # Shape (genes, components), as little-endian 16-bit floats in base64.
+    loadings: str
+    centre: list[float]
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> "Projection":
+        if not 0 < len(base64.b64decode(self.loadings)) == 2 * len(self.genes) * len(self.centre):
+            raise ValueError("the loadings do not fit the genes")
+        return self
+
+
+class AnnDataRecipe(BaseModel):
+    layer: str
+    # A digest of the loadings behind an embedding.
+    axes: str | None = None
+    normalised: bool = False
+    projection: Projection | None = None
 
 
 class Recipe(BaseModel):
@@ -40,6 +70,8 @@ class Recipe(BaseModel):
     decimal: Literal["point", "comma"] | None = None
     # For a model whose groups never passed the reader: its tokens are as Python spells them.
     verbatim: bool = False
+    fcs: FcsRecipe | None = None
+    anndata: AnnDataRecipe | None = None
 
 
 @dataclass
@@ -61,6 +93,8 @@ class ReadState:
     only_file: str | None = None
     # The code page for text that is not UTF-8, where another file of the request has told it.
     code_page: str | None = None
+    # Whether the groups table was known only by what it holds. Then it must not steer the fit.
+    found_sample_sheet: bool = False
 
     @cached_property
     def missing(self) -> frozenset[str]:

@@ -1,9 +1,7 @@
 """Several files of a zip as one table. A file without a group column is itself a group."""
 
-import posixpath
-import re
-from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Collection
+from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,87 +12,58 @@ from mct_engine.read.columns.names import Header
 from mct_engine.read.columns.profiles import Profiles
 from mct_engine.read.errors import ReadError, check_groups, listing, quote
 from mct_engine.read.files.decoding import utf8_blocks
-from mct_engine.read.files.formats import open_file
+from mct_engine.read.files.formats import STUDIES, open_file, open_study
+from mct_engine.read.files.paths import faults_in_file, group_names
 from mct_engine.read.files.sources import File
 from mct_engine.read.state import ReadState
 from mct_engine.read.table import Batch, Batches, Table, as_text, is_blank, no_rows
 
-_EXTENSION = re.compile(
-    r"(\.(csv|tsv|tab|txt|dat|data|md|xls[xmb]?|ods|parquet|pq|jsonl?|ndjson))?(\.(gz|bz2|xz))?$",
-    re.IGNORECASE,
-)
 _SAMPLE_ROWS = 5000
-
-
-@contextmanager
-def faults_in(place: str) -> Iterator[None]:
-    """Say in which file a refusal arose."""
-    try:
-        yield
-    except ReadError as error:
-        error.detail = f"{place}: {error.detail}"
-        error.args = (error.detail,)
-        raise
-
-
-def group_names(files: list[File]) -> list[str]:
-    """Each file's path, without its extension and the folders that all share."""
-    paths = [file.source.name or "" for file in files]
-    shared = posixpath.commonprefix([posixpath.dirname(path) + "/" for path in paths])
-    start = shared.rfind("/") + 1 if shared != "/" or all(p[:1] == "/" for p in paths) else 0
-    found: dict[str, str] = {}
-    for path in paths:
-        name = _EXTENSION.sub("", path[start:], count=1).strip() or path
-        if name in found:
-            raise ReadError(
-                f"The files {quote(found[name])} and {quote(path)} would be the same group. "
-                "Rename or remove one."
-            )
-        found[name] = path
-    return list(found)
-
-
-def file_stem(path: str) -> str:
-    return _EXTENSION.sub("", posixpath.basename(path), count=1)
-
-
-def split_off_groups_table(files: list[File]) -> tuple[list[File], File | None]:
-    """A file called groups or labels beside the data is the groups table."""
-    stems = [file_stem(file.source.name or "") for file in files]
-    found = [at for at, stem in enumerate(stems) if stem.lower() in ("groups", "labels")]
-    if len(found) != 1 or len(files) == 1:
-        return files, None
-    return files[: found[0]] + files[found[0] + 1 :], files[found[0]]
 
 
 def open_archive(files: list[File], state: ReadState) -> Table:
     check_groups(len(files), state.limits)
+    if files[0].format in STUDIES:
+        return open_study(files, state)
     return (
-        DocumentsTable(files, state) if _are_documents(files, state) else JoinedTable(files, state)
+        DocumentsTable(files, state) if are_documents(files, state) else JoinedTable(files, state)
     )
 
 
 def open_member(file: File, state: ReadState) -> Table:
-    with faults_in(f"File {quote(file.source.name)}"):
+    with faults_in_file(file.source):
         table = open_file(file, state)
         if not isinstance(table, Table):
             raise ReadError("JSON groups cannot be joined with other files. Send one JSON file.")
         return table
 
 
-def _are_documents(files: list[File], state: ReadState) -> bool:
+def are_documents(files: list[File], state: ReadState) -> bool:
+    """Whether these are raw texts, rather than tables that are named as texts are."""
     if not all((file.source.name or "").lower().endswith((".txt", ".md")) for file in files):
         return False
     if state.options.token_column or state.options.columns or state.options.separator:
         return False
+    if state.fitted and state.fitted.kind == "points":
+        return False
+    quiet = ReadState(state.options, state.limits, state.fitted)
     try:
-        table = open_member(files[0], ReadState(state.options, state.limits, state.fitted))
-        profiles = Profiles(table)
-        numeric = sum(profiles[at].content == "numbers" for at in range(len(table.names)))
+        table = open_member(files[0], quiet)
+        profiles = [Profiles(table)[at] for at in range(len(table.names))]
+        numeric = sum(profile.content == "numbers" for profile in profiles)
+        known = {"token", "text", names.fold(state.options.text_column or "text")}
+        if 2 * numeric >= len(table.names) or known & set(map(names.fold, table.names)):
+            return False
     except ReadError as error:
         return error.option != "header_row"
-    known = {"token", "text", names.fold(state.options.text_column or "text")}
-    return 2 * numeric < len(table.names) and not known & set(map(names.fold, table.names))
+    # Texts may open with one line, such as "Dear Sir, hello", but do not go on in its columns.
+    is_even = all(p.values == p.cells and not p.is_prose for p in profiles)
+    if len(table.names) < 2 or not (numeric or is_even):
+        return True
+    try:
+        return any(set(open_member(f, quiet).names) != set(table.names) for f in files[1:3])
+    except ReadError:
+        return True
 
 
 class DocumentsTable(Table):
@@ -114,7 +83,7 @@ class DocumentsTable(Table):
         for start in range(0, len(ids), 500):
             texts = []
             for file in self._files[start : start + 500]:
-                with faults_in(f"File {quote(file.source.name)}"):
+                with faults_in_file(file.source):
                     texts.append(b"".join(utf8_blocks(file.source, self._state, 2**20)).decode())
             columns = [pa.array(ids[start : start + 500]), pa.array(texts, pa.string())]
             yield Batch(columns, range(start + 1, start + len(texts) + 1))
@@ -138,7 +107,7 @@ class JoinedTable(Table):
     def batches(self, numeric: Collection[int] = ()) -> Batches:
         for number, file in enumerate(self._files):
             table = open_member(file, replace(self._state, read_as={}))
-            with faults_in(f"File {quote(file.source.name)}"):
+            with faults_in_file(file.source):
                 order = self._order(table)
                 is_empty = True
                 with closing(table.batches([order[at] for at in numeric])) as batches:
@@ -158,8 +127,9 @@ class JoinedTable(Table):
             return list(range(len(table.names)))
         header = Header(table.names)
         order = [at for at in map(header.find, self._own_names) if at is not None]
-        extra = [n for at, n in enumerate(table.names) if at not in order]
-        if len(set(order)) < len(self._own_names):
+        used = set(order)
+        extra = [name for at, name in enumerate(table.names) if at not in used]
+        if len(used) < len(self._own_names):
             raise ReadError(
                 f"Its columns are {listing(table.names)}, but {quote(self._files[0].source.name)} "
                 f"has {listing(self._own_names)}. Give all files the same, or remove the odd one. "

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator
 
 from mct_engine.read.errors import ReadError, listing, quote
-from mct_engine.read.files.sources import SUPPORTED, Source
+from mct_engine.read.files.signatures import SUPPORTED
+from mct_engine.read.files.sources import Source
 from mct_engine.read.state import ReadState
 
 _MARKS = (

@@ -13,10 +13,13 @@ from mct_engine.read.files.excel import open_workbook
 from mct_engine.read.files.json_table import Chunk, RecordTable, as_records, line_chunks
 from mct_engine.read.files.json_text import check_nesting, parse_json
 from mct_engine.read.files.parquet import ParquetTable
-from mct_engine.read.files.sources import File, Source
+from mct_engine.read.files.signatures import is_readable, remedy_for
+from mct_engine.read.files.sources import File, Source, subject_of
 from mct_engine.read.state import ReadState
 from mct_engine.read.table import Table
 
+# Formats whose files are read together, and not as tables one below the other.
+STUDIES = ("fcs", "h5ad")
 # A CSV file may start with a bracket too, as in `[mm],group` or `[1] Results`.
 _JSON_START = re.compile(
     rb'\s*(?:(?://[^\n]*|```\w*)\s*)?(?:\{\s*(?:["\'}]|\w+\s*:|$)'
@@ -50,7 +53,35 @@ def as_groups_document(value: Any) -> dict[str, Any] | None:
     return {"groups": listed, "features": first.get("features")}
 
 
+def open_study(files: list[File], state: ReadState) -> Table:
+    """Files of one of the `STUDIES`. Their modules load only when needed."""
+    if files[0].format == "fcs":
+        from mct_engine.read.files.fcs.study import FcsTable
+
+        return FcsTable(files, state)
+    from mct_engine.read.files.single_cell.table import open_h5ad
+
+    return open_h5ad(files, state)
+
+
+def open_anndata(data: Any, state: ReadState) -> Table:
+    from mct_engine.read.files.single_cell.table import open_object
+
+    return open_object(data, state)
+
+
+def check_readable(file: File) -> None:
+    if not is_readable(file.format):
+        raise ReadError(
+            f"{subject_of(file.source)} is {file.format}, which MCT does not read. "
+            f"{remedy_for(file.format)}"
+        )
+
+
 def open_file(file: File, state: ReadState) -> Table | GroupsDocument:
+    check_readable(file)
+    if file.format in STUDIES:
+        return open_study([file], state)
     source = file.source
     state.read_as["format"] = file.format
     if file.format == "parquet":

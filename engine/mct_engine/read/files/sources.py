@@ -1,71 +1,44 @@
-"""Bytes behind compression and archives, and the format that those bytes announce."""
+"""The files behind compression, archives and folders, as bytes that can be read again."""
 
-import bz2
 import io
 import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from isal import igzip, isal_zlib
+from isal import isal_zlib
 
-from mct_engine.read.errors import ReadError, check_expanded, damaged, over_limit, quote
+from mct_engine.read.errors import ReadError, check_expanded, damaged, listing, over_limit, quote
+from mct_engine.read.files.compression import DECOMPRESSORS, Decompressed
+from mct_engine.read.files.signatures import SUPPORTED, format_of
 from mct_engine.read.state import ReadState
+
+# A file, a folder, or several files by name.
+Upload = Path | bytes | Mapping[str, Path | bytes]
 
 _KEPT_IN_MEMORY = 8 * 2**20
 _MOST_LAYERS = 3
-_DECOMPRESSORS: dict[str, Callable[..., Any]] = {
-    "gzip": igzip.open,
-    "bzip2": bz2.open,
-    "xz": lzma.open,
-}
-_DAMAGE = (EOFError, OSError, ValueError, RuntimeError, OverflowError, zipfile.BadZipFile)
 _DAMAGE_IN_STREAM: tuple[Any, ...] = (
-    *_DAMAGE,
+    EOFError,
+    zipfile.BadZipFile,
     zlib.error,
     isal_zlib.error,
     lzma.LZMAError,
 )
-_READABLE = {
-    "gzip": rb"\x1f\x8b",
-    "bzip2": rb"BZh[1-9](?:1AY&SY|\x17rE8)",
-    "xz": rb"\xfd7zXZ\x00",
-    "zip": rb"PK(?:\x03\x04|\x05\x06)",
-    "parquet": rb"PAR1[\x00-\x08\x10-\x1f]",
-    "excel": rb"\xd0\xcf\x11\xe0",
-}
-_UNREADABLE = {
-    "a PNG image": rb"\x89PNG",
-    "a JPEG image": rb"\xff\xd8\xff",
-    "a GIF image": rb"GIF8[79]a",
-    "a TIFF image": rb"II\*\x00|MM\x00\*",
-    "a PDF document": rb"%PDF-",
-    "a SQLite database": rb"SQLite format 3",
-    "an HDF5 file": rb"\x89HDF",
-    "a NumPy array file": rb"\x93NUMPY",
-    "an Arrow (Feather) file": rb"ARROW1\x00",
-    "a Python pickle": rb"\x80[\x02-\x05]",
-    "an R data file": rb"RD[XA][23]\n|X\n\x00\x00",
-    "a Zstandard archive": rb"\x28\xb5\x2f\xfd",
-    "a 7-Zip archive": rb"7z\xbc\xaf",
-    "a RAR archive": rb"Rar!\x1a",
-    "a tar archive": rb".{257}ustar[\x00 ]",
-    "an HTML or XML document": rb"(?:\xef\xbb\xbf)?\s*<(?i:!doctype|html|\?xml|table)",
-}
-_FORMATS = {**_READABLE, **_UNREADABLE}
-_SIGNATURE = re.compile(b"|".join(b"(%s)" % magic for magic in _FORMATS.values()), re.DOTALL)
-_CLUTTER = re.compile(
-    r"(^|/)(__MACOSX/|\.[^./]|~\$|(thumbs\.db|desktop\.ini)$"
-    r"|(readme|licen[cs]e|source|citation)(\.(md|txt|rst|pdf|html|cff))?$)",
+_DAMAGE: tuple[Any, ...] = (*_DAMAGE_IN_STREAM, OSError, ValueError, RuntimeError, OverflowError)
+_PLAIN_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+# What systems and programs leave beside the user's files.
+_LITTER = re.compile(
+    r"(^|/)(__MACOSX/|\._|~\$|(\.ds_store|thumbs\.db|desktop\.ini|_(common_)?metadata)$)",
     re.IGNORECASE,
 )
-SUPPORTED = "Send CSV, TSV, Excel, Parquet, JSON or JSON Lines, plain or in a gzip or zip file."
+_HIDDEN_FOLDER = re.compile(r"(^|.*?/)(\.[^./][^/]*|_temporary)/")
 
 
 @dataclass(frozen=True)
@@ -76,6 +49,8 @@ class Source:
     size: int
     name: str | None = None  # its path inside an archive
     can_seek: bool = True
+    path: Path | None = None  # where it is a file on disk
+    title: str | None = None  # what a file that came alone was called
 
     @classmethod
     def of(cls, given: Path | bytes, name: str | None = None) -> "Source":
@@ -83,11 +58,20 @@ class Source:
             return cls(partial(io.BytesIO, given), len(given), name)
         if not given.is_file():  # a pipe can be read only once
             return cls.of(given.read_bytes(), name)
-        return cls(partial(given.open, "rb"), given.stat().st_size, name)
+        return cls(partial(given.open, "rb"), given.stat().st_size, name, path=given)
 
     def read(self, size: int = -1) -> bytes:
         with self.open() as stream:
             return stream.read(size)
+
+    @contextmanager
+    def open_at(self, start: int) -> Iterator[IO[bytes]]:
+        with self.open() as stream:
+            if self.can_seek:
+                stream.seek(start)
+            for done in () if self.can_seek else range(0, start, 2**20):
+                stream.read(min(2**20, start - done))
+            yield stream
 
     def seekable(self) -> IO[bytes]:
         return self.open() if self.can_seek else io.BytesIO(self.read())
@@ -95,7 +79,7 @@ class Source:
 
 @dataclass(frozen=True)
 class File:
-    """A source with nothing left to unpack. `format` is text, parquet or excel."""
+    """A source with nothing left to unpack. `format` is as `format_of` gives it."""
 
     source: Source
     format: str
@@ -109,28 +93,53 @@ class Unpacker:
         self._cleanup = cleanup
         self._expanded = 0
 
-    def files(self, given: Path | bytes) -> list[File]:
-        source = Source.of(given)
-        if source.size > self._state.limits.max_upload_bytes:
-            raise over_limit("The file is larger", self._state.limits, "max_upload_bytes")
-        return list(self._unpack(source, 0))
+    def files(self, given: Upload) -> list[File]:
+        sources = self._sources(given)
+        if sum(source.size for source in sources) > self._state.limits.max_upload_bytes:
+            subject = "The file is" if len(sources) == 1 else "The files are"
+            raise over_limit(f"{subject} larger", self._state.limits, "max_upload_bytes")
+        if files := [file for source in sources for file in self._unpack(source, 0)]:
+            return files
+        raise ReadError(
+            f"The {'zip file' if sources else 'folder'} holds no data file. {SUPPORTED}"
+        )
+
+    def _sources(self, given: Upload) -> list[Source]:
+        if isinstance(given, bytes):
+            return [Source.of(given)]
+        if isinstance(given, Path) and given.is_dir():
+            inside = sorted(path for path in given.rglob("*") if path.is_file())
+            given = {path.relative_to(given).as_posix(): path for path in inside}
+        elif isinstance(given, Path):
+            # A file that a server spooled has a name that means nothing.
+            return [replace(Source.of(given), title=given.name if given.suffix else None)]
+        elif len(given) == 1:
+            return [replace(Source.of(file), title=name) for name, file in given.items()]
+        return [Source.of(given[name], name) for name in self._without_litter(given)]
+
+    def _without_litter(self, paths: Iterable[str]) -> list[str]:
+        paths = [path for path in paths if not _LITTER.search(path)]
+        shown = [path for path in paths if not _HIDDEN_FOLDER.match(path)]
+        if shown and len(shown) < len(paths):
+            folders = dict.fromkeys(found[0] for found in map(_HIDDEN_FOLDER.match, paths) if found)
+            self._state.note(f"Skipped the hidden folders {listing(folders)}.")
+        return shown or paths
 
     def _unpack(self, source: Source, layer: int) -> Iterator[File]:
-        found = _SIGNATURE.match(source.read(512))
-        kind = list(_FORMATS)[(found.lastindex or 1) - 1] if found else "text"
-        subject = f"The file {quote(source.name)} in the archive" if source.name else "The file"
-        if kind in _UNREADABLE:
-            raise ReadError(f"{subject} is {kind}, which MCT does not read. {SUPPORTED}")
-        if kind in ("text", "parquet", "excel"):
+        kind = format_of(source.read(512))
+        if kind != "zip" and kind not in DECOMPRESSORS:
             yield File(source, kind)
         elif layer >= _MOST_LAYERS:
-            raise ReadError(f"{subject} is packed more than {_MOST_LAYERS} times. Unpack it first.")
+            raise ReadError(
+                f"{subject_of(source)} is packed more than {_MOST_LAYERS} times. Unpack it first."
+            )
         elif kind == "zip":
             yield from self._unzip(source, layer)
         else:
             self._state.read_as.setdefault("compression", kind)
-            opener = partial(_decompressed, source, _DECOMPRESSORS[kind])
-            yield from self._unpack(self._measure(opener, source.name, kind), layer + 1)
+            opener = partial(_decompressed, source, kind)
+            inner = replace(self._measure(opener, source.name, kind), title=source.title)
+            yield from self._unpack(inner, layer + 1)
 
     def _unzip(self, source: Source, layer: int) -> Iterator[File]:
         stream = self._cleanup.enter_context(source.seekable())
@@ -138,26 +147,36 @@ class Unpacker:
             archive = zipfile.ZipFile(stream)
         except _DAMAGE as error:
             raise damaged("zip or Excel file", error) from None
-        members = [member for member in archive.infolist() if member.filename[-1:] not in "/\\"]
-        check_expanded(self._expanded + sum(m.file_size for m in members), self._state.limits)
-        names = {member.filename for member in members}
-        if names & {"xl/workbook.xml", "xl/workbook.bin"} or {"mimetype", "content.xml"} <= names:
-            for member in members:  # the declared sizes may lie
+        listed = [member for member in archive.infolist() if member.filename[-1:] not in "/\\"]
+        check_expanded(self._expanded + sum(m.file_size for m in listed), self._state.limits)
+        paths = [_member_path(member) for member in listed]
+        if kind := _document_kind({path.lower().lstrip("/") for path in paths}):
+            for member in listed if kind == "excel" else ():  # the declared sizes may lie
                 self._measure(partial(archive.open, member), None, "Excel")
-            yield File(source, "excel")
+            yield File(source, kind)
             return
-        if "[Content_Types].xml" in names:
-            raise ReadError(f"The file is an Office document, but no workbook. {SUPPORTED}")
         self._state.read_as.setdefault("compression", "zip")
-        members = [member for member in members if not _CLUTTER.search(member.filename)]
-        if not members:
-            raise ReadError(f"The zip file holds no data file. {SUPPORTED}")
-        for member in members:
-            name = str(PurePosixPath(_member_name(member).replace("\\", "/")))
-            if member.flag_bits & 1:
-                raise ReadError(f"{quote(name)} has a password. Zip it again without one.")
-            inner = self._measure(partial(archive.open, member), name, "zip")
-            yield from self._unpack(inner, layer + 1)
+        kept = set(self._without_litter(paths))
+        for member, path in zip(listed, paths, strict=True):
+            if path in kept:
+                yield from self._unpack(self._member(archive, member, path), layer + 1)
+
+    def _member(self, archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: str) -> Source:
+        if member.flag_bits & 1:
+            raise ReadError(f"{quote(path)} has a password. Zip it again without one.")
+        if member.compress_type not in (*_PLAIN_METHODS, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+            method = zipfile.compressor_names.get(member.compress_type, "an unusual method")  # type: ignore[attr-defined]
+            raise ReadError(
+                f"{quote(path)} is compressed with {method}, which MCT does not read. Zip it again "
+                "with the usual Deflate, as `zip -r` and 7-Zip do."
+            )
+        opener = partial(_unzipped, archive, member)
+        if member.compress_type in _PLAIN_METHODS and member.file_size > _KEPT_IN_MEMORY:
+            # These never expand past their declared size, which saves a pass to measure them.
+            self._expanded += member.file_size
+            check_expanded(self._expanded, self._state.limits)
+            return Source(opener, member.file_size, path, can_seek=False)
+        return self._measure(opener, path, "zip")
 
     def _measure(self, opener: Callable[[], Any], name: str | None, kind: str) -> Source:
         """Expand once and keep little, so that a bomb is refused in constant memory."""
@@ -169,7 +188,7 @@ class Unpacker:
                     check_expanded(self._expanded + size, self._state.limits)
                     if self._expanded + size <= _KEPT_IN_MEMORY:
                         kept.append(piece)
-        except _DAMAGE_IN_STREAM as error:
+        except _DAMAGE as error:
             raise damaged(f"{kind} file", error) from None
         self._expanded += size
         if self._expanded <= _KEPT_IN_MEMORY:
@@ -177,17 +196,41 @@ class Unpacker:
         return Source(opener, size, name, can_seek=False)
 
 
+def subject_of(source: Source) -> str:
+    return f"The file {quote(source.name)} in the archive" if source.name else "The file"
+
+
+def _document_kind(paths: set[str]) -> str | None:
+    """What a zip with these parts is, unless it is an archive of files."""
+    if any(re.fullmatch(r"xl/workbook\d*\.(xml|bin)", path) for path in paths):
+        return "excel"
+    if "mimetype" in paths and paths & {"content.xml", "encrypted-package"}:
+        return "excel"
+    return "an Office document other than a workbook" if "[content_types].xml" in paths else None
+
+
 @contextmanager
-def _decompressed(source: Source, decompress: Callable[..., Any]) -> Iterator[IO[bytes]]:
-    with source.open() as packed, decompress(packed, "rb") as stream:
+def _unzipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+    try:
+        opened = archive.open(member)
+    except _DAMAGE as error:
+        raise damaged("zip file", error) from None
+    try:
+        with opened as stream:
+            yield stream
+    except _DAMAGE_IN_STREAM as error:
+        raise damaged("zip file", error) from None
+
+
+@contextmanager
+def _decompressed(source: Source, kind: str) -> Iterator[IO[bytes]]:
+    with source.open() as packed, io.BufferedReader(Decompressed(packed, kind)) as stream:
         yield stream
 
 
-def _member_name(member: zipfile.ZipInfo) -> str:
-    """macOS and Info-ZIP write UTF-8 names without setting the flag that says so."""
-    if member.flag_bits & 0x800:
-        return member.filename
-    try:
-        return member.filename.encode("cp437").decode()
-    except UnicodeError:
-        return member.filename
+def _member_path(member: zipfile.ZipInfo) -> str:
+    name = member.filename
+    if not member.flag_bits & 0x800:
+        with suppress(UnicodeError):  # macOS and Info-ZIP write UTF-8 without the flag that says so
+            name = name.encode("cp437").decode()
+    return str(PurePosixPath(name.replace("\\", "/")))

@@ -10,6 +10,7 @@ import contextlib
 import csv
 import io
 import json
+import re
 import sys
 import zipfile
 from typing import Any
@@ -17,6 +18,8 @@ from typing import Any
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 TOO_LARGE = 3
+# Calamine gives a cell such as #DIV/0! as an empty one, which would pass for a blank.
+_ERROR_CELL = re.compile(rb' t="e"(?=[^<>]{0,200}>)')
 
 
 def _text(cell: Any) -> str:
@@ -50,17 +53,22 @@ def _as_csv(sheet: Any, most_bytes: int) -> bytes:
     return text.getvalue().encode(errors="replace")
 
 
-def _with_plain_paths(workbook: bytes) -> io.BytesIO:
-    """Some Windows programs name the parts of the zip with backslashes."""
+def _mended(workbook: bytes) -> io.BytesIO:
+    """The workbook with what calamine would miss: error cells, and paths with backslashes."""
     if not workbook.startswith(b"PK"):
         return io.BytesIO(workbook)
     with zipfile.ZipFile(io.BytesIO(workbook)) as parts:
         paths = {name: name.replace("\\", "/").lstrip("/") for name in parts.namelist()}
-        if all(name == path for name, path in paths.items()):
+        sheets = (name for name, path in paths.items() if re.search(r"sheets/.*\.xml$", path))
+        with_errors = {name for name in sheets if _ERROR_CELL.search(parts.read(name))}
+        if not with_errors and all(name == path for name, path in paths.items()):
             return io.BytesIO(workbook)
-        with zipfile.ZipFile(copy := io.BytesIO(), "w") as renamed:
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as mended:
             for name, path in paths.items():
-                renamed.writestr(path, parts.read(name))
+                part = parts.read(name)
+                mended.writestr(
+                    path, _ERROR_CELL.sub(b' t="str"', part) if name in with_errors else part
+                )
     copy.seek(0)
     return copy
 
@@ -71,7 +79,7 @@ def _export(most_bytes: int, wanted: str | None) -> None:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (2**29 + 2 * most_bytes,) * 2)
-    workbook = CalamineWorkbook.from_filelike(_with_plain_paths(sys.stdin.buffer.read()))
+    workbook = CalamineWorkbook.from_filelike(_mended(sys.stdin.buffer.read()))
     sizes = {}
     for sheet in workbook.sheets_metadata:
         if sheet.typ != SheetTypeEnum.WorkSheet:

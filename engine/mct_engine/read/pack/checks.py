@@ -21,6 +21,7 @@ _JOINED = re.compile(r"[\s,;|]")
 
 def check_groups_read(groups: Groups, state: ReadState) -> None:
     _check_ids(groups.ids, state)
+    _check_instruments(state)
     if state.fitted:
         _check_against(state.fitted, state)
         return
@@ -41,6 +42,28 @@ def check_groups_read(groups: Groups, state: ReadState) -> None:
                 f"Every group is a single token, such as {quote(joined)}. To split each cell "
                 "into words, name its column in `text_column`."
             )
+
+
+def _check_instruments(state: ReadState) -> None:
+    """FCS and AnnData files are transformed, so their values are not those of other formats."""
+    fitted, options = state.fitted, state.options
+    for field, files, own in (
+        ("fcs", "FCS", ("compensate", "cofactor")),
+        ("anndata", "AnnData", ("layer",)),
+    ):
+        is_such = field in state.recipe
+        if unused := [f"`{o}`" for o in own if not is_such and getattr(options, o) is not None]:
+            state.warn(f"Only {files} files have a use for {' and '.join(unused)}.")
+        if fitted and getattr(fitted, field) and not is_such:
+            state.warn(
+                f"The fit was made from {files} files. These values are taken as they are, so they "
+                "must be transformed as the fit's were."
+            )
+    if fitted and "fcs" in state.recipe and not fitted.fcs:
+        state.warn(
+            "The fit was not made from FCS files. Check that `cofactor` and `compensate` give "
+            "values like its own."
+        )
 
 
 def _check_ids(ids: Sequence[str], state: ReadState) -> None:

@@ -13,7 +13,7 @@ from mct_engine.read.columns.names import Header
 from mct_engine.read.columns.numerals import blanks_of
 from mct_engine.read.columns.profiles import Profiles
 from mct_engine.read.errors import ReadError, check_groups, listing, quote
-from mct_engine.read.files.archive import file_stem
+from mct_engine.read.files.paths import match_paths
 from mct_engine.read.pack.attributes import Attributes, GroupColumn, asked_for
 from mct_engine.read.pack.codebook import BLANK, Codebook
 from mct_engine.read.results import Role
@@ -26,12 +26,14 @@ def add_groups_table(
 ) -> None:
     """Add the table's labels and context to `attributes`, matched to the groups by id."""
     header, profiles = Header(table.names), Profiles(table, blanks_of(state))
-    group = _group_column(header, profiles, state)
+    group = _group_column(header, profiles, ids, state)
     asked = {at: role for at, role in asked_for(header, state).items() if at != group}
     label = _label_column(header, {group, *asked}, attributes, state)
     if label == group:
         raise ReadError("The groups cannot be their own labels. Name another `label_column`.")
     context = _context_columns(header, profiles, {group, label, *asked}, attributes, state)
+    if state.found_sample_sheet and not state.fitted:
+        asked |= _annotations(header, profiles, {group, label, *asked, *context.values()}, state)
     roles: dict[int | None, Role] = dict.fromkeys(context.values(), "context")
     roles.update(asked.items())
     roles |= {label: "label", group: "group"}
@@ -41,11 +43,9 @@ def add_groups_table(
     columns = {at: GroupColumn(at, table, state) for at in roles if at is not None and at != group}
     book = _read_rows(table, group, list(columns.values()), state)
     found = [book.get(name) for name in ids]
-    if state.recipe.get("group_by_file") and all(code is None for code in found):
-        # A sample sheet names each file in full.
-        stems = {file_stem(name): code for code, name in enumerate(book.names)}
-        if len(stems) == len(book):
-            found = [stems.get(name) for name in ids]
+    if _are_files(state) and None in found:
+        pairs = zip(found, match_paths(ids, book.names), strict=True)
+        found = [loose if exact is None else exact for exact, loose in pairs]
     codes = [BLANK if code is None else code for code in found]
     _report_unmatched(ids, codes, book, state)
     if label is not None and not state.fitted:
@@ -77,7 +77,17 @@ def add_context(table: Table, ids: Sequence[str], attributes: Attributes, state:
     }
 
 
-def _group_column(header: Header, profiles: Profiles, state: ReadState) -> int:
+def _are_files(state: ReadState) -> bool:
+    return bool(state.recipe.get("group_by_file")) or state.read_as.get("format") == "text"
+
+
+def _group_column(header: Header, profiles: Profiles, ids: Sequence[str], state: ReadState) -> int:
+    if _are_files(state) and not all(map(str.isdigit, ids)):
+        # In a sample sheet, `group` may be the condition: the files' names tell the column.
+        cells = [profiles[at].cells for at in range(min(50, len(header.names)))]
+        hits = [len(ids) - match_paths(ids, column).count(None) for column in cells]
+        if max(hits) and hits.count(max(hits)) == 1:
+            return hits.index(max(hits))
     for name in (state.recipe.get("columns", {}).get("group"), state.options.group_column, "group"):
         if name and (at := header.find(name)) is not None:
             return at
@@ -133,6 +143,8 @@ def _context_columns(
                 option="context_columns",
             )
         return {header.names[at]: at for at in chosen}
+    if state.found_sample_sheet:
+        return {}
     unlabelled = None in taken and attributes.labels is None
     taken = taken | set(map(header.find, header.split(options.ignore_columns)))
     context = {}
@@ -159,6 +171,22 @@ def _context_columns(
             "the clusters, in `annotation_columns`."
         )
     return context
+
+
+def _annotations(
+    header: Header, profiles: Profiles, taken: set[int | None], state: ReadState
+) -> dict[int, Role]:
+    """The other columns of a sheet that nobody asked to have read. They must not steer the fit."""
+    taken = taken | set(map(header.find, header.split(state.options.ignore_columns)))
+    found: dict[int, Role] = {}
+    for at in range(len(header.names)):
+        column = profiles[at]
+        is_flat = column.content in ("text", "numbers") and NESTED not in column.values
+        if at not in taken and is_flat and not profiles.is_row_number(at):
+            found[at] = "annotation"
+    if found:
+        state.note(f"Its columns {listing(header.names[at] for at in found)} are annotations.")
+    return found
 
 
 def _read_rows(table: Table, group: int, columns: list[GroupColumn], state: ReadState) -> Codebook:

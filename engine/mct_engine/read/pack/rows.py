@@ -144,7 +144,8 @@ class RowReader:
             for role, book in self._books.items()
             if role in single
         }
-        valid = np.asarray(np.isfinite(numbers).all(axis=0))
+        finite = np.isfinite(numbers)
+        valid = np.ones(len(batch), bool) if finite.all() else np.asarray(finite.all(axis=0))
         if self._keeps_blanks and self._roles.shape == "points":
             valid = self._with_blanks(batch, numbers, valid)
         if len(numbers) > self._first_amount:

@@ -1,0 +1,1 @@
+"""Flow and mass cytometry: FCS files, one a sample."""
