@@ -184,7 +184,7 @@ def group_view(
     """A fitted group's assignment, local mixture and plan; with insights, what is like and odd."""
     [assignment] = assignment_items(assignments, np.array([j]), labels)
     view = model.explain(group) | assignment | {"neighbours": None, "reasons": None}
-    if any(None in point for point in view.get("points", ())):
+    if any(None in point for point in view.get("points") or ()):
         # Programs read `points` as numbers, and no number stands for a blank.
         view["points_with_blanks"] = view.pop("points")
     if found is not None:

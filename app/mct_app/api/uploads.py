@@ -95,8 +95,7 @@ class Upload:
         files = {name: part.content() for name, part in self._files.items()}
         # A form whose second file was not chosen sends it empty.
         groups_table = (self._table and self._table.content()) or None
-        file = files if len(files) > 1 else files.popitem()[1]
-        return Source(file, groups_table, options, self._state.settings.read_limits)
+        return Source(files.get("", files), groups_table, options, self._state.settings.read_limits)
 
     def digests(self) -> list[str]:
         parts = [*self._files.values(), self._table]

@@ -20,7 +20,7 @@ from mct_engine.read import Preview, ReadLimits, ReadOptions, ReadResult
 class Source:
     """An uploaded file, or files by their names, and how to read them."""
 
-    file: Any
+    file: Path | bytes | dict[str, Path | bytes]
     groups_table: Path | bytes | None
     options: ReadOptions
     limits: ReadLimits

@@ -138,3 +138,16 @@ def test_unknown_routes_and_methods_are_problems(api):
     wrong_method = api.put("/datasets")
     assert "PUT /datasets" in refusal(wrong_method, 405)
     assert wrong_method.headers["allow"] == "GET, POST"
+
+
+@pytest.mark.parametrize("n_rows", [3, 60_000])
+def test_several_files_are_one_study(server, n_rows):
+    def file(j):
+        rows = b"".join(b"%d.5,%d.25\n" % (j * 1000 + i % 97, i % 89) for i in range(n_rows))
+        return "file", (f"study/p{j}.csv", b"x,y\n" + rows)
+
+    with server.client() as api:
+        dataset = answer(api.post("/datasets", files=[file(j) for j in range(6)]), 201)
+        assert (dataset["name"], dataset["n_groups"]) == ("study", 6)
+        assert dataset["n_observations"] == 6 * n_rows
+        assert "different name" in refusal(api.post("/datasets", files=[file(0), file(0)]), 422)
