@@ -52,4 +52,5 @@ class FitFields(TypedDict, total=False):
     tol: float
     n_init: int
     context_weight: float
+    neighbours: int | Literal["auto"]
     timeout_seconds: float

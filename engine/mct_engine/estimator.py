@@ -63,6 +63,7 @@ class MCT(Clusterer, FittedResults):
         tol: float | None = None,
         n_init: int | None = None,
         context_weight: float | None = None,
+        neighbours: int | Auto = "auto",
         timeout_seconds: float | None = None,
         random_state: int | None = 0,
         name: str | None = None,
@@ -85,6 +86,7 @@ class MCT(Clusterer, FittedResults):
         self.tol = tol
         self.n_init = n_init
         self.context_weight = context_weight
+        self.neighbours = neighbours
         self.timeout_seconds = timeout_seconds
         self.random_state = random_state
         self.name = name

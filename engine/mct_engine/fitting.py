@@ -9,26 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from mct_engine.arrays import Floats, Ints
+from mct_engine.arrays import Floats, Ints, Mask
 from mct_engine.compiled import avoiding_kernels
 from mct_engine.encoding.choice import ENCODERS
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.groups import Groups
 from mct_engine.insights.embedding import embed, sample_share
 from mct_engine.insights.naming import Naming
-from mct_engine.model.confidence import typical_temperature
+from mct_engine.model.assigning import assign
 from mct_engine.model.describe import describe_clusters
-from mct_engine.model.fitted import Assignments, GroupScores, Model, local_state, score
+from mct_engine.model.fitted import Assignments, Model, local_state
 from mct_engine.parameters import FitFields, Parameters, resolve
 from mct_engine.parts import Part, Passes, loaders_of, take_survey
 from mct_engine.progress import Reporter
+from mct_engine.read.errors import listing
 from mct_engine.read.shards import ShardedGroups
 from mct_engine.refit import Earlier, Precedent
 from mct_engine.search.start import Start, census, find_start
-from mct_engine.solver.block import block_statistics
-from mct_engine.solver.coupling import State, block_of
+from mct_engine.solver.block import Block
+from mct_engine.solver.confidence import typical_temperature
 from mct_engine.solver.descent import Descent, descend, sweep_over
-from mct_engine.solver.objective import Clusters, CostTerms, Objective, Statistics
+from mct_engine.solver.objective import Objective
 from mct_engine.workers.base import Blocks, Workers
 from mct_engine.workers.cpus import available_cpus, serial_blas
 from mct_engine.workers.threads import ThreadWorkers
@@ -91,7 +92,7 @@ def _fit(
 
     choose_size = fields.n_global == "auto" and not objective.published
     if precedent:
-        start = precedent.start(workers, blocks, objective, params, vectors, choose_size)
+        start = precedent.start(workers, blocks, encoder, objective, params, vectors, choose_size)
     else:
         start = find_start(workers, blocks, counted, encoder, objective, params, choose_size)
     end = _descend(workers, blocks, objective, start, counted[:, 0], params, reporter)
@@ -99,7 +100,9 @@ def _fit(
     reporter.begin("assigning", 1.0, "Assigning the groups")
     if k_for_each_group:  # New groups get the largest K, so fitted ones are scored so too.
         blocks = workers.map(local_state, workers.map(_plain, parts), encoder, objective, n_local)
-    clusters, scores = _assign(workers, blocks, objective, end.clusters)
+    observe = encoder.reports_data and not objective.published
+    settled = assign(workers, blocks, objective, end.clusters, start.landmarks, start.far, observe)
+    clusters, scores, landmarks = settled.clusters, settled.scores, settled.landmarks
     wanted = len(end.clusters) if params.n_clusters == "auto" else params.n_clusters
     if len(clusters) < wanted:
         warnings.append(
@@ -108,22 +111,35 @@ def _fit(
         )
     if not end.converged:
         warnings.append(f"The objective was still falling at `max_iter` ({params.max_iter}).")
+    labels = scores.odds.argmax(axis=1)
+    lone = _lone_clusters(labels)
+    far, alone = np.isin(counted[:, 1], start.far), np.isin(labels, lone)
+    warnings += start.warnings + _odd_group_warnings(survey.ids, far & ~alone, alone)
 
-    own = scores.distances[np.arange(len(survey.ids)), scores.odds.argmax(axis=1)]
     found = {"n_clusters": len(clusters), "n_global": clusters.weights.shape[1]}
-    params = params.model_copy(update=found)
-    softening = typical_temperature(scores.odds, objective.relative_strengths(scores.sizes))
+    params = params.model_copy(update=found | {"neighbours": landmarks.count if landmarks else 0})
+    relative = objective.relative_strengths(scores.sizes)
     model = Model(
-        params, encoder, context, clusters, objective.median_size, softening, np.sort(own)
+        params,
+        encoder,
+        context,
+        clusters,
+        objective.median_size,
+        1.0 if landmarks else typical_temperature(scores.odds, relative),  # Votes are no odds.
+        np.sort(scores.oddness(labels, lone)),
+        settled.observed,
+        landmarks,
+        lone,
     )
-    if encoder.reports_data and not objective.published:
-        model = replace(model, observed=_observed(workers, blocks, objective, clusters))
     assignments = model.assignments(survey.ids, scores, [])
+    described = describe_clusters(model, assignments, survey.context)
+    for cluster, stability in zip(described, start.stability[settled.order].tolist(), strict=True):
+        cluster["stability"] = round(stability, 3)
     naming, changes = Naming(np.arange(len(clusters)), len(clusters), {}), list[Any]()
     if precedent:
         naming, changes = precedent.succession(assignments.cluster, len(clusters))
     report = {
-        "clusters": naming.clusters(model, describe_clusters(model, assignments, survey.context)),
+        "clusters": naming.clusters(model, described),
         "numbers": naming.numbers.tolist(),
         "changes": changes,
         "objective_trace": end.trace,
@@ -152,14 +168,18 @@ def _descend(
     reporter: Reporter,
 ) -> Descent:
     """The descent on all groups, which carries on the winning start's where that saw them all."""
+    if start.landmarks:  # A descent would only lead back to the likelihood's boundaries.
+        return Descent(start.clusters, blocks, start.trace, len(start.trace) < params.max_iter)
     reporter.begin("refining", 0.95, "Refining the clusters")
-    earlier = start.candidate.trace[:-1] if start.whole and not objective.coupling else []
+    earlier = [] if objective.coupling else start.trace[:-1]
+    if len(start.far) and not objective.coupling:
+        blocks = workers.map(_without, blocks, start.far)
     strength = float(objective.strengths(sizes).sum())
     end = descend(
         objective,
         sweep_over(workers, objective),
         blocks,
-        start.candidate.clusters,
+        start.clusters,
         max(1, params.max_iter - len(earlier)),
         params.tol * strength * objective.global_weight,
         lambda trace: reporter.advance(1 - 0.9 ** len(trace), trace[-1]),
@@ -168,42 +188,26 @@ def _descend(
     return replace(end, trace=[value for value in earlier if value > end.trace[0]] + end.trace)
 
 
-def _assign(
-    workers: Workers, blocks: Blocks, objective: Objective, clusters: Clusters
-) -> tuple[Clusters, GroupScores]:
-    """GroupScores as a prediction would, with the clusters that have members, largest first."""
-    clusters = _heaviest_components_first(clusters)
-    scores = None
-    while True:
-        if scores is None:
-            terms = objective.cost_terms(clusters)
-            scores = GroupScores.join(workers.gather(score, blocks, objective, terms))
-        sizes = np.bincount(scores.odds.argmax(axis=1), minlength=len(clusters))
-        order: Ints = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-        # A new order can settle exact ties differently, so it is checked again.
-        if np.array_equal(order, np.arange(len(clusters))):
-            return clusters, scores
-        clusters = clusters.take(order)
-        scores = GroupScores(scores.odds[:, order], scores.distances[:, order], scores.sizes)
-        if objective.coupling and not sizes.all():
-            scores = None  # Groups were pulled by a cluster that is now gone.
+def _without(block: Block, keys: Floats) -> Block:
+    far = np.isin(block.keys, keys)
+    return block.take(np.flatnonzero(~far)) if far.any() else block
 
 
-def _observed(workers: Workers, blocks: Blocks, objective: Objective, clusters: Clusters) -> Floats:
-    """The moments of the observations that each component takes, with no prior."""
-    found = workers.sum(_statistics, blocks, objective, objective.cost_terms(clusters))
-    trace = 1e-12  # A component that takes nothing stays as it is.
-    totals = found.totals.reshape(clusters.moments.shape) + trace * clusters.moments
-    return totals / (found.mass[:, :, None] + trace)
+def _lone_clusters(labels: Ints) -> tuple[int, ...]:
+    """Those of one group, unless groups are so few that this is usual."""
+    lone = np.flatnonzero(np.bincount(labels) == 1)
+    return tuple(lone.tolist()) if 5 * len(lone) <= len(labels) else ()
 
 
-def _statistics(state: State, objective: Objective, terms: CostTerms) -> Statistics:
-    return block_statistics(block_of(state), objective, terms)
-
-
-def _heaviest_components_first(clusters: Clusters) -> Clusters:
-    order = np.argsort(-clusters.weights, axis=1, kind="stable")
-    rows = np.arange(len(clusters))[:, None]
-    return replace(
-        clusters, weights=clusters.weights[rows, order], moments=clusters.moments[rows, order]
+def _odd_group_warnings(ids: list[str], set_aside: Mask, alone: Mask) -> list[str]:
+    texts = (
+        "These groups lie far from all others, so they did not shape the clusters: {}. Each has "
+        "the nearest cluster, and a high `outlier_score`. Check their data.",
+        "These groups are each a cluster by themselves: {}. Check their data; to give those "
+        "clusters to the other groups, leave them out or raise `n_clusters`.",
     )
+    return [
+        text.format(listing(ids[j] for j in np.flatnonzero(chosen)))
+        for text, chosen in zip(texts, (set_aside, alone), strict=True)
+        if chosen.any()
+    ]

@@ -31,6 +31,7 @@ Auto = Literal["auto"]
 FamilyName = Literal["gaussian", "categorical", "poisson"]
 Count = Annotated[int, Field(strict=True, ge=1, le=_MAX_COUNT), BeforeValidator(_whole)]
 Starts = Annotated[int, Field(strict=True, ge=1, le=1_000_000), BeforeValidator(_whole)]
+Neighbours = Annotated[int, Field(strict=True, ge=0, le=200), BeforeValidator(_whole)]
 Seed = Annotated[int, Field(strict=True, ge=0, le=2**32 - 1), BeforeValidator(_whole)]
 Positive = Annotated[float, Field(strict=True, ge=1e-12, le=1e12, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e12, allow_inf_nan=False)]
@@ -81,6 +82,9 @@ class FitFields(BaseModel):
     context_weight: NonNegative | None = Field(
         None, description="How much the context columns count; 0 ignores them."
     )
+    neighbours: Neighbours | Auto = Field(
+        "auto", description="How many neighbours refine the clusters; 0 gives the mixtures alone."
+    )
     timeout_seconds: Seconds | None = Field(
         None, description="Fail the fit once it has run this long."
     )
@@ -118,7 +122,7 @@ def _plain(name: str, value: Any) -> object:
 
 
 class Parameters(PythonFields):
-    """The fields as resolved. Only `n_clusters` may still wait for the search."""
+    """The fields as resolved. Only `n_clusters` and `neighbours` may still wait for the search."""
 
     family: FamilyName
     n_local: Count | Annotated[list[Count], Field(min_length=1)]  # type: ignore[assignment]
@@ -131,6 +135,7 @@ class Parameters(PythonFields):
     tol: NonNegative
     n_init: Count
     context_weight: NonNegative
+    neighbours: Neighbours | Auto = 0  # Format 1 has none.
 
     @property
     def largest_n_local(self) -> int:
@@ -208,6 +213,8 @@ def _preset(fields: FitFields, shape: Shape) -> dict[str, Any]:
 
     coupled = bool(fields.zeta)
     params |= {"zeta": 0.0, "lambda_assign": 1.0, "lambda_global": 1.0}
+    # Local mixtures that are pulled toward their clusters are no witnesses against them.
+    params["neighbours"] = 0 if coupled else "auto"
     if shape.kind == "tokens":
         several = shape.trials is not None
         sizes = {"n_local": 6, "n_global": 6} if several else {"n_local": 1, "n_global": 1}
@@ -223,7 +230,9 @@ def _point_sizes(fields: FitFields, shape: Shape) -> tuple[int, int]:
     # Large groups get finer parts, which keep a rare subpopulation apart from the rest. Where
     # groups are few, finer parts cost little, and the accidents of k-means would weigh more.
     size = shape.n_rows / shape.n_groups
-    n_local = int(min(max(16, size / 50, min(size / 10, 2000 / shape.n_groups)), 48))
+    # In few dimensions parts are small to store, and a group's outline needs more of them.
+    least = 32 if shape.width + shape.n_categories <= 3 and fields.family != "poisson" else 16
+    n_local = int(min(max(least, size / 50, min(size / 10, 2000 / shape.n_groups)), 48))
     # With few groups or many features, components fit the quirks of a cluster's own members.
     n_clusters = 2 if fields.n_clusters == "auto" else fields.n_clusters
     n_global = 8 if fields.family == "poisson" else 4 if shape.n_groups >= 16 * n_clusters else 3

@@ -6,24 +6,27 @@ afresh, so the new data may have other scales, tokens, levels and further column
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mct_engine.arrays import Floats, Ints, Mask, offsets_of
-from mct_engine.encoding.base import Entry
+from mct_engine.encoding.base import Encoder, Entry
 from mct_engine.errors import InvalidInput
 from mct_engine.insights.comparison import best_matches
 from mct_engine.insights.embedding import sampled, sampled_block
 from mct_engine.insights.naming import Naming
 from mct_engine.insights.wording import separations, words
-from mct_engine.model.fitted import GroupScores, Model, score
+from mct_engine.model.fitted import GroupScores, Model
 from mct_engine.parameters import Parameters
 from mct_engine.parts import Part
+from mct_engine.progress import Reporter
+from mct_engine.search.refinement import anchor
 from mct_engine.search.sample import Candidate, Sample, margins
+from mct_engine.search.setting import Search
 from mct_engine.search.start import Start
+from mct_engine.search.validation import stability
 from mct_engine.solver.block import Block
 from mct_engine.solver.objective import Objective
 from mct_engine.vectors import best_kmeans
@@ -90,6 +93,7 @@ class Precedent:
         self,
         workers: Workers,
         blocks: Blocks,
+        encoder: Encoder,
         objective: Objective,
         params: Parameters,
         vectors: Floats,
@@ -103,7 +107,9 @@ class Precedent:
         gaps = self._gaps[self.labels[order]]
         earlier = (self.labels[order], self._excess[order] > _UNUSUAL * gaps, gaps)
         resumption = _Resumption(sample, params, vectors[self.positions[order]], *earlier)
-        return Start(workers.call(_resume, resumption), len(block) == len(vectors), [], [])
+        refined = self.earlier.model.landmarks is not None and params.neighbours != 0
+        start: Start = workers.call(_resume, [], resumption, encoder, refined)
+        return start if start.landmarks or len(block) == len(vectors) else replace(start, trace=[])
 
     def succession(self, clusters: Ints, n_clusters: int) -> tuple[Naming, list[Entry]]:
         """From every group's new cluster: the clusters' numbers and names, and what changed."""
@@ -182,7 +188,7 @@ class Precedent:
 def _sorted_by(part: Part, model: Model, share: float) -> tuple[int, Block, GroupScores]:
     groups = part.groups.take(sampled(len(part.groups), share))
     block = Block.join(list(model.blocks(groups)))
-    return len(part.groups), block, score(block, model.objective, model.cost_terms)
+    return len(part.groups), block, model.score(block)
 
 
 @dataclass(frozen=True)
@@ -234,23 +240,37 @@ class _Resumption:
         )
 
 
-def _resume(_threads: Workers, _reporter: Any, resumption: _Resumption) -> Candidate:
+def _resume(
+    threads: Workers,
+    reporter: Reporter,
+    _: Blocks,
+    resumption: _Resumption,
+    encoder: Encoder,
+    refined: bool,
+) -> Start:
     """The earlier sorting, with clusters split or dropped until their number is right."""
     sample, wanted = resumption.sample, resumption.params.n_clusters
     labels = resumption.labels.copy()
     labels[labels < 0] = labels.max() + 1
     splits: dict[int, tuple[float, Ints]] = {}
-    while len(used := np.unique(labels).tolist()) < (len(sample) if wanted == "auto" else wanted):
+    while len(found := np.unique(labels).tolist()) < (len(sample) if wanted == "auto" else wanted):
         splits |= {
-            m: resumption.split(np.flatnonzero(labels == m)) for m in used if m not in splits
+            m: resumption.split(np.flatnonzero(labels == m)) for m in found if m not in splits
         }
         gain, half = splits.pop(max(splits, key=lambda m: splits[m][0]))
         if gain == -np.inf:
             break
-        labels[half] = used[-1] + 1
-    best = resumption.fitted(sample, labels, 8)
+        labels[half] = found[-1] + 1
+    best, params = resumption.fitted(sample, labels, 8), resumption.params
+    used = np.unique(labels)
     while wanted != "auto" and len(best.clusters) > wanted:
         least_missed = np.bincount(best.labels, margins(best.odds), len(best.clusters)).argmin()
         kept = np.delete(np.arange(len(best.clusters)), least_missed)
-        best = sample.improve(best.clusters.take(kept), min(4, resumption.params.max_iter))
-    return best
+        best, used = sample.improve(best.clusters.take(kept), min(4, params.max_iter)), used[kept]
+    search = Search.of(sample, encoder, params, threads, reporter)
+    if not refined or len(used) == 1:
+        return Start(best.clusters, best.trace, stability(search, best.clusters, best.labels))
+    # The mixtures alone would undo the boundaries that neighbours gave the earlier fit.
+    labels = np.where(np.isin(labels, used), np.searchsorted(used, labels), best.labels)
+    end = anchor(search, labels, params.n_global, params.neighbours)
+    return Start(end.clusters, best.trace, stability(search, end.clusters, labels), end.landmarks)

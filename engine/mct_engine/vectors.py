@@ -9,7 +9,7 @@ from scipy import sparse
 
 from mct_engine.arrays import Floats, Ints
 
-_SPECTRAL_ROWS = 2000
+_RANK_MARGIN = 8
 
 
 def unit_rows(vectors: Floats) -> Floats:
@@ -86,25 +86,38 @@ def leading_axes(
     return (left @ turns)[:, : -rank - 1 : -1], np.sqrt(np.maximum(values[: -rank - 1 : -1], 0))
 
 
-def spectral_embedding(vectors: Floats, k: int, random: Generator) -> tuple[Ints, Floats]:
-    """The rows used, and their k leading eigenvectors of the nearest-neighbour graph."""
-    rows = np.sort(random.permutation(len(vectors))[:_SPECTRAL_ROWS])
-    chosen, n = np.asarray(vectors[rows], np.float32), len(rows)
-    count = min(max(2, min(10, n // k)), n)
-    distances = chosen @ (-2 * chosen.T)
-    distances += np.einsum("nd,nd->n", chosen, chosen)
-    reach = np.partition(distances, count - 1, axis=1)[:, count - 1 : count]
-    ends = np.divmod(np.flatnonzero(distances <= reach), n)
-    graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(n, n))
-    graph = graph + graph.T
-    scale = sparse.diags_array(graph.sum(axis=1) ** -0.5)
-    graph = (scale @ graph @ scale).tocsr()
-    # Subspace iteration, unlike Lanczos, finds the repeated eigenvalues of a broken graph.
-    basis = random.normal(size=(n, min(n, k + 6)))
-    for _ in range(6):
-        previous, basis = basis, graph @ basis
-        for _ in range(7):  # Chebyshev's recurrence damps all eigenvalues below 0.9.
-            previous, basis = basis, (2 / 0.9) * (graph @ basis) - previous
-        basis = orthonormal(basis)
-    axes = np.linalg.eigh(basis.T @ (graph @ basis))[1][:, -k:]
-    return rows, unit_rows(basis @ axes)
+def singular_axes(table: Floats | sparse.csr_array, rank: int, random: Generator) -> Floats:
+    """The leading right singular vectors, (columns, rank), by subspace iteration."""
+    rank = min(rank, *table.shape)
+    if table.shape[1] <= 8 * _RANK_MARGIN + rank:
+        dense = table.toarray() if isinstance(table, sparse.csr_array) else table
+        return np.linalg.eigh(dense.T @ dense)[1][:, : -rank - 1 : -1]
+    basis = random.standard_normal((table.shape[1], rank + _RANK_MARGIN), np.float32)
+    for _ in range(3):
+        basis = orthonormal((table.T @ (table @ basis)).astype(float)).astype(np.float32)
+    projected = table @ basis
+    return basis @ np.linalg.eigh(projected.T @ projected)[1][:, : -rank - 1 : -1]
+
+
+def principal_axes(vectors: Floats, rank: int, random: Generator) -> Floats:
+    """Shape (columns, at most `rank`). Vectors that are short enough keep their own axes."""
+    if vectors.shape[1] <= rank:
+        return np.eye(vectors.shape[1], dtype=np.float32)
+    return singular_axes(np.asarray(vectors - vectors.mean(axis=0), np.float32), rank, random)
+
+
+def shrunk(covariance: Floats, share: float) -> Floats:
+    """Moved `share` of the way to a sphere of the same size."""
+    sphere = (covariance.diagonal().mean() + 1e-12) * np.eye(len(covariance))
+    return (1 - share) * covariance + share * sphere
+
+
+def whitening(covariance: Floats, share: float, floor: float = 1e-12) -> Floats:
+    """The symmetric matrix that makes the shrunk covariance the identity."""
+    values, axes = np.linalg.eigh(shrunk(covariance, share))
+    return (axes / np.sqrt(np.maximum(values, floor))) @ axes.T
+
+
+def spread(vectors: Floats) -> float:
+    """The root mean square distance from their mean, and never 0."""
+    return max(float(vectors.var(axis=0).sum()) ** 0.5, 1e-3)

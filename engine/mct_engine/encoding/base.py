@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.random import Generator
 
 from mct_engine.arrays import Floats, Ints
+from mct_engine.encoding.fingerprints import Fingerprinter
 from mct_engine.errors import InvalidInput
 from mct_engine.families import Family
 from mct_engine.groups import Groups, Kind, Packed
@@ -23,7 +23,6 @@ from mct_engine.stored import Stored
 Entry = dict[str, Any]  # One object of a result's JSON.
 Resolve = Callable[[Shape], Parameters]
 MOST_DISTINCTIVE = 10
-VIEW_RANK = 32
 
 
 @dataclass(frozen=True)
@@ -36,18 +35,11 @@ class Summary:
     variances: Floats  # (M, F)
 
 
-@dataclass(frozen=True)
-class View:
-    """Each group as one vector, from which the search starts."""
-
-    vectors: Floats  # (J, any)
-    spectral: bool = False  # Whether to cluster its neighbour graph rather than the vectors.
-
-
 class Encoder(ABC):
     """Moments are dense, (M, P), in the solver's units. Their weighted means are moments too."""
 
     kind: ClassVar[Kind]
+    fingerprinter: ClassVar[type[Fingerprinter]]
     # Whether results show the data's own moments, or the smoothed ones that the model scores with.
     reports_data: ClassVar[bool] = False
     features: list[str] | None
@@ -74,12 +66,6 @@ class Encoder(ABC):
     @abstractmethod
     def log_densities(self, groups: Any, moments: Floats) -> Floats:
         """Of each row of the groups' `Cells` under each component, but for a term of the row."""
-
-    @abstractmethod
-    def views(
-        self, mixtures: LocalMixtures, sizes: Floats, n_clusters: int, random: Generator
-    ) -> list[View]:
-        """The most promising first. The leading one also guides the splitting of clusters."""
 
     @abstractmethod
     def components(self, moments: Floats) -> list[Entry]:

@@ -42,6 +42,11 @@ class LocalMixtures:
     moments: Embedding  # μ and the negentropy.
     natural: Embedding | None  # η and the log-partition, where the fit needs them.
 
+    @staticmethod
+    def single(row: Rows) -> LocalMixtures:
+        """One group of one component."""
+        return LocalMixtures(np.arange(2), np.ones(1), Embedding(row, np.zeros(1)), None)
+
     def averager(self) -> sparse.csr_array:
         """(J, n): averages local components within their groups."""
         weights = self.weights.astype(np.float32)

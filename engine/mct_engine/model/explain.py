@@ -23,7 +23,7 @@ def explain(model: Model, group: Groups) -> dict[str, Any]:
     state = fit_locally(observations, objective.context.encode(group.context, 1), objective)
     block = settle(state, objective, terms)
     found = compare(block, objective, terms)
-    cluster = int((found.evidence[:, 0] + terms.log_shares).argmax())
+    cluster = int(model.score(block).odds.argmax())
     mixtures = block.mixtures
     explained = {
         "cluster": cluster,

@@ -20,6 +20,7 @@ from mct_engine.encoding.choice import ENCODERS
 from mct_engine.encoding.context import ContextColumn, ContextEncoder
 from mct_engine.errors import InvalidInput
 from mct_engine.model.fitted import Model
+from mct_engine.neighbours.landmarks import Landmarks
 from mct_engine.parameters import Parameters
 from mct_engine.solver.objective import Clusters
 from mct_engine.stored import Stored, require, with_parts
@@ -28,7 +29,9 @@ FORMAT = 2
 File = str | os.PathLike[str] | IO[bytes]
 
 # The parts that a model may have: the field of `Model`, and what loads it.
-PARTS: dict[str, Callable[[Stored, Model], Any]] = {}
+PARTS: dict[str, Callable[[Stored, Model], Any]] = {
+    "landmarks": lambda stored, model: Landmarks.load(stored, model.encoder, len(model.clusters)),
+}
 
 # What a fit found beside the model itself, and the type of each. An absent one is empty.
 REPORT = {
@@ -61,6 +64,7 @@ def save(file: File, model: Model, report: dict[str, Any]) -> None:
         "median_size": model.median_size,
         "temperature": model.temperature,
         "observed": model.observed is not None,
+        "lone": model.lone,
         "report": report,
     }
     header, arrays = with_parts((header, arrays), **{key: getattr(model, key) for key in PARTS})
@@ -163,4 +167,6 @@ def _read(archive: zipfile.ZipFile) -> tuple[Model, dict[str, Any]]:
     usable = np.isfinite(terms.slopes).all() and np.isfinite(terms.constants).all()
     require(usable, "a component is not a distribution")
     parts: dict[str, Any] = {key: stored.load(key, read, model) for key, read in PARTS.items()}
-    return replace(model, **parts), report
+    lone = tuple(header.get("lone", ()))
+    require(set(lone) < set(range(c)), "a lone cluster is not one of the clusters")
+    return replace(model, lone=tuple(map(int, lone)), **parts), report

@@ -13,10 +13,11 @@ from mct_engine.arrays import Floats, Ints, Mask, safe_log, segment_sums
 from mct_engine.encoding.base import Encoder
 from mct_engine.encoding.context import ContextEncoder
 from mct_engine.groups import Groups
-from mct_engine.model.confidence import soften
+from mct_engine.neighbours.landmarks import Landmarks
 from mct_engine.parameters import Parameters
 from mct_engine.parts import Part, cut
 from mct_engine.solver.block import Block, compare
+from mct_engine.solver.confidence import soften
 from mct_engine.solver.coupling import State, fit_locally, settle
 from mct_engine.solver.objective import Clusters, CostTerms, Objective
 from mct_engine.tables import Batch, frame, name_column
@@ -54,6 +55,14 @@ class GroupScores:
     distances: Floats  # (J, C)
     sizes: Floats  # (J,)
 
+    def oddness(self, cluster: Ints, lone: tuple[int, ...]) -> Floats:
+        """The distance to the group's cluster; from a lone cluster, to the nearest other."""
+        found = self.distances[np.arange(len(cluster)), cluster]
+        if lone:
+            alone = np.isin(cluster, lone)
+            found[alone] = np.delete(self.distances[alone], lone, axis=1).min(axis=1)
+        return found
+
     @staticmethod
     def join(parts: Sequence[GroupScores]) -> GroupScores:
         if len(parts) == 1:
@@ -69,14 +78,17 @@ def local_state(part: Part, encoder: Encoder, objective: Objective, n_local: int
     return fit_locally(observations, context, objective)
 
 
-def score(state: State, objective: Objective, terms: CostTerms) -> GroupScores:
+def score(
+    block: Block, objective: Objective, terms: CostTerms, landmarks: Landmarks | None
+) -> GroupScores:
     """The one path to an assignment, for fitted and new groups alike."""
-    block = settle(state, objective, terms)
     found = compare(block, objective, terms)
     distances = found.values.T
     if objective.published:
         distances = distances + objective.lambda_global * _entropies(block, terms.clusters)
-    return GroupScores(found.evidence.T + terms.log_shares, np.maximum(distances, 0.0), block.sizes)
+    evidence = found.evidence.T
+    odds = landmarks.odds(block, objective, evidence) if landmarks else evidence + terms.log_shares
+    return GroupScores(odds, np.maximum(distances, 0.0), block.sizes)
 
 
 def _entropies(block: Block, clusters: Clusters) -> Floats:
@@ -96,6 +108,8 @@ class Model:
     temperature: float
     fitted_distances: Floats  # Sorted; one for each fitted group.
     observed: Floats | None = None  # The clusters' moments before the prior shrank them.
+    landmarks: Landmarks | None = None  # Where neighbours refined the clusters.
+    lone: tuple[int, ...] = ()  # Clusters of one group, which is no measure of itself.
 
     @property
     def reported(self) -> Floats:
@@ -125,8 +139,10 @@ class Model:
             yield settle(state, self.objective, self.cost_terms)
 
     def scores(self, groups: Groups) -> GroupScores:
-        blocks = self.blocks(groups)
-        return GroupScores.join([score(block, self.objective, self.cost_terms) for block in blocks])
+        return GroupScores.join([self.score(block) for block in self.blocks(groups)])
+
+    def score(self, block: Block) -> GroupScores:
+        return score(block, self.objective, self.cost_terms, self.landmarks)
 
     def assign(self, groups: Groups) -> Assignments:
         scores, warnings = self.scores(groups), self.encoder.warnings(groups)
@@ -145,7 +161,8 @@ class Model:
         probabilities = soften(odds, strengths, self.temperature)
         distance = scores.distances[np.arange(len(cluster)), cluster]
         # The allowance keeps a fitted group from counting itself, through rounding, as closer.
-        closer = np.searchsorted(self.fitted_distances, distance - 1e-6 * (1 + distance))
+        oddness = scores.oddness(cluster, self.lone)
+        closer = np.searchsorted(self.fitted_distances, oddness - 1e-6 * (1 + oddness))
         outlier_score = np.where(unknown, 1.0, closer / len(self.fitted_distances))
         distance = np.where(unknown, self.fitted_distances[-1], distance)
         return Assignments(ids, cluster, probabilities, distance, outlier_score, unknown, warnings)

@@ -28,8 +28,7 @@ def split(cluster: int, search: Search, candidate: Candidate, round_: int) -> Sp
     if len(members) < 2:
         return Split(-np.inf, None)
     part, whole = search.sample.take(members), candidate.clusters.take(np.array([cluster]))
-    plain = [view for view in search.views if not view.spectral]
-    vectors = plain[round_ % len(plain)].vectors[members]
+    vectors = search.views.starts[round_ % len(search.views.starts)][members]
     labels = best_kmeans(vectors, 2, search.random(2, round_, cluster), 2)
     after = part.improve(part.seed(labels, 2, whole.weights.shape[1]), 4)
     if len(np.unique(after.labels)) < 2:

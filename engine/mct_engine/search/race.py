@@ -7,19 +7,24 @@ from collections.abc import Iterable
 import numpy as np
 
 from mct_engine.arrays import Ints
+from mct_engine.neighbours.boundaries import usual_count
+from mct_engine.neighbours.graph import Graph
 from mct_engine.search.sample import Candidate
 from mct_engine.search.setting import Search
-from mct_engine.vectors import best_kmeans, spectral_embedding
+from mct_engine.vectors import best_kmeans
+
+_GRAPH_GROUPS = 2000
 
 
 def start_labels(number: int, search: Search, n_clusters: int) -> Ints:
-    view, random = search.views[number % len(search.views)], search.random(1, number)
-    if not view.spectral or number >= len(search.views):
-        # Later starts are for variety, so they take their first try.
-        return best_kmeans(view.vectors, n_clusters, random, 1 + (number < len(search.views)))
+    """k-means on each view in turn. Every fourth start clusters a view's graph instead."""
+    views, random = search.views.starts, search.random(1, number)
+    if number % 4 < 3 or len(search.sample) < 3 * n_clusters:
+        return best_kmeans(views[(number - number // 4) % len(views)], n_clusters, random, 2)
+    rows = np.sort(random.permutation(len(search.sample))[: max(_GRAPH_GROUPS, 3 * n_clusters)])
+    graph = Graph(views[number // 4 % len(views)][rows], usual_count(len(rows), n_clusters))
     labels = np.full(len(search.sample), -1)
-    rows, embedded = spectral_embedding(view.vectors, n_clusters, random)
-    labels[rows] = best_kmeans(embedded, n_clusters, random, 3)
+    labels[rows] = best_kmeans(graph.eigenvectors(n_clusters, random), n_clusters, random, 2)
     return labels
 
 

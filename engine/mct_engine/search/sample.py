@@ -20,7 +20,8 @@ _HELD_STEPS = 2
 @dataclass(frozen=True)
 class Candidate:
     clusters: Clusters
-    odds: Floats  # (C, J): each group's log odds of each cluster.
+    evidence: Floats  # (C, J): each group's log odds of each cluster, before the shares.
+    odds: Floats  # (C, J): and with them.
     trace: list[float]
     converged: bool
 
@@ -77,7 +78,12 @@ class Sample:
         shares[owners[used], parts, used] = 1
         statistics = summarise(self.block, self.objective, Transport(members, shares), members, 0.0)
         clusters = self.objective.update(statistics, None, 0.0)
-        for _ in range(_HELD_STEPS if n_global > 1 else 0):
+        return self.hold(clusters, labels, _HELD_STEPS if n_global > 1 else 0)
+
+    def hold(self, clusters: Clusters, labels: Ints, steps: int) -> Clusters:
+        """Fits each cluster's mixture to the groups that `labels` gives it."""
+        members = (labels == np.arange(len(clusters))[:, None]).astype(float)
+        for _ in range(steps):
             transport = self.compare(clusters).transport
             statistics = summarise(self.block, self.objective, transport, members, 0.0)
             clusters = self.objective.update(statistics, clusters, 0.0)
@@ -114,4 +120,4 @@ class Sample:
         threshold = self.tol * self.strength
         end = descend(self.objective, self._sweep, None, clusters, iterations, threshold)
         odds = end.state.evidence + self.objective.cost_terms(end.clusters).log_shares[:, None]
-        return Candidate(end.clusters, odds, end.trace, end.converged)
+        return Candidate(end.clusters, end.state.evidence, odds, end.trace, end.converged)

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mct_engine.encoding.base import View
+from mct_engine.arrays import Ints
+from mct_engine.encoding.base import Encoder
+from mct_engine.parameters import Parameters
+from mct_engine.progress import Reporter
 from mct_engine.search.sample import Candidate, Sample
+from mct_engine.search.views import Views
 from mct_engine.solver.objective import Clusters
 from mct_engine.workers.base import Workers
+
+_USUAL_CLUSTERS = 12  # What the views allow for, where the count is open.
 
 
 @dataclass(frozen=True)
 class Search:
     sample: Sample
-    views: list[View]
+    views: Views
     threads: Workers
     advance: Callable[[float], None]
     n_global: int
@@ -24,9 +30,21 @@ class Search:
     max_iter: int
     seed: int
 
+    @staticmethod
+    def of(
+        sample: Sample, encoder: Encoder, params: Parameters, threads: Workers, reporter: Reporter
+    ) -> Search:
+        expected = _USUAL_CLUSTERS if params.n_clusters == "auto" else params.n_clusters
+        views = Views.of(sample.block, encoder, expected, np.random.default_rng([params.seed, 0]))
+        settings = (params.n_global, params.n_init, params.max_iter, params.seed)
+        return Search(sample, views, threads, reporter.advance, *settings)
+
     def random(self, *purpose: int) -> np.random.Generator:
         """Each task has its own stream, so the order in which threads run cannot matter."""
         return np.random.default_rng([self.seed, *purpose])
+
+    def take(self, groups: Ints) -> Search:
+        return replace(self, sample=self.sample.take(groups), views=self.views.take(groups))
 
     def improve(self, clusters: Clusters, iterations: int) -> Candidate:
         return self.sample.improve(clusters, min(iterations, self.max_iter))

@@ -29,8 +29,8 @@ class Workers(ABC):
         """One result for each block, in order, brought to the caller."""
 
     @abstractmethod
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Runs `function(threads, reporter, *arguments)` once, for work that needs no blocks."""
+    def call(self, function: Callable[..., Any], blocks: Blocks, *arguments: Any) -> Any:
+        """Runs `function(threads, reporter, all the blocks, *arguments)` once, in one place."""
 
     def sum(self, function: Callable[..., Any], blocks: Blocks, *arguments: Any) -> Any:
         """The results added up in the blocks' order, so that threads cannot change rounding."""

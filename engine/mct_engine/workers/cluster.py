@@ -57,9 +57,10 @@ class DaskWorkers(Workers):
         sums = self._submit([partial(tasks.add_up, function, arguments)] * len(blocks), blocks)
         return reduce(operator.add, [total for found in self._fetch(sums) for total in found])
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Runs `function(threads, reporter, *arguments)` on a worker, and relays its progress."""
-        [future], relayed = self._submit([partial(tasks.call, function, arguments)]), 0
+    def call(self, function: Callable[..., Any], blocks: Blocks, *arguments: Any) -> Any:
+        """The blocks go straight to one worker, whose progress is relayed."""
+        work = [partial(tasks.call, function, arguments)]
+        [future], relayed = self._submit(work, *([shard] for shard in blocks)), 0
 
         def relay(reports: list[tasks.Report]) -> None:
             nonlocal relayed
@@ -77,7 +78,7 @@ class DaskWorkers(Workers):
         relay(reports)
         return result
 
-    def _submit(self, work: list[Callable[..., Any]], *shards: Blocks) -> list[Any]:
+    def _submit(self, work: Sequence[Callable[..., Any]], *shards: Blocks) -> list[Any]:
         # A task group each time: Dask places a large group's tasks without regard to their data.
         group = f"mct-{uuid4().hex}"
         keys = [(group, number) for number in range(len(work))]

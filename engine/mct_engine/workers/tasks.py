@@ -42,11 +42,13 @@ class _TaskReporter(Reporter):
 _running: WeakValueDictionary[Any, _TaskReporter] = WeakValueDictionary()
 
 
-def call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, list[Report]]:
-    reporter = _TaskReporter()
+def call(
+    function: Callable[..., Any], arguments: tuple[Any, ...], *shards: list[Any]
+) -> tuple[Any, list[Report]]:
+    reporter, blocks = _TaskReporter(), [block for shard in shards for block in shard]
     _running[reporter.task.key] = reporter
     with serial_blas(), closing(ThreadWorkers(get_worker().state.nthreads, reporter)) as threads:
-        return function(threads, reporter, *arguments), reporter.reports
+        return function(threads, reporter, blocks, *arguments), reporter.reports
 
 
 def reports_of(key: Any) -> list[Report]:

@@ -32,8 +32,8 @@ class ThreadWorkers(Workers):
         # Statistics can be large, so only a few wait to be added.
         return reduce(operator.add, self._results(function, blocks, arguments, 2 * self._n_threads))
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return function(self, self._reporter, *arguments)
+    def call(self, function: Callable[..., Any], blocks: Blocks, *arguments: Any) -> Any:
+        return function(self, self._reporter, blocks, *arguments)
 
     def _results(
         self, function: Callable[..., Any], blocks: Blocks, arguments: tuple[Any, ...], ahead: int

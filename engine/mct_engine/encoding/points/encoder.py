@@ -8,26 +8,24 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
-from numpy.random import Generator
 
 from mct_engine.arrays import Floats, Ints, Mask, sizes_of
 from mct_engine.encoding.base import (
     Entry,
     Resolve,
-    View,
     listed,
 )
 from mct_engine.encoding.points.batches import PointBatches
 from mct_engine.encoding.points.blanks import DONOR_GROUPS, DONOR_VALUES, Donors, fill_with_means
 from mct_engine.encoding.points.categories import Levels, lacking_groups, most_slots, tally_levels
 from mct_engine.encoding.points.checks import absent_features, by_name, check_values, weighted_rows
+from mct_engine.encoding.points.fingerprints import PointFingerprinter
 from mct_engine.encoding.points.numbers import Counts, Numbers, Projected
 from mct_engine.encoding.points.projection import SAMPLE_GROUPS, SAMPLE_VALUES, Projection, halves
 from mct_engine.encoding.points.records import Records, sample
 from mct_engine.encoding.points.reports import PointReports, slot_sizes
 from mct_engine.encoding.points.scaling import fit_numbers, ridge_for
 from mct_engine.encoding.points.steps import Distinct
-from mct_engine.encoding.points.views import point_views
 from mct_engine.errors import InvalidInput
 from mct_engine.groups import Packed, PointGroups
 from mct_engine.local.mixtures import LocalMixtures
@@ -49,6 +47,7 @@ class PointEncoder(PointReports):
     """Columns are matched by name, rid of batch effects, put in units, filled and projected."""
 
     kind = "points"
+    fingerprinter = PointFingerprinter
     named: bool
     batches: PointBatches | None = None
     donors: Donors | None = None
@@ -210,11 +209,6 @@ class PointEncoder(PointReports):
                     "filled from their group's other values, or else from the fit's."
                 )
         return warnings
-
-    def views(
-        self, mixtures: LocalMixtures, sizes: Floats, n_clusters: int, random: Generator
-    ) -> list[View]:
-        return point_views(mixtures, self.family, random)
 
     def explain(self, group: PointGroups, mixtures: LocalMixtures, parts: Ints) -> Entry:
         """A point of zero weight took no part, and is shown with the nearest component."""

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 from scipy import sparse
 
 from mct_engine.arrays import Floats, Ints, offsets_of, owners_of
@@ -18,11 +17,10 @@ from mct_engine.encoding.base import (
     Entry,
     Resolve,
     Summary,
-    View,
     largest,
 )
 from mct_engine.encoding.tokens.batches import TokenBatches
-from mct_engine.encoding.tokens.views import token_views
+from mct_engine.encoding.tokens.fingerprints import TokenFingerprinter
 from mct_engine.errors import InvalidInput
 from mct_engine.families import Categorical
 from mct_engine.groups import Packed, TokenGroups
@@ -43,6 +41,7 @@ _TOP = 30  # Tokens shown for a component.
 @dataclass(frozen=True)
 class TokenEncoder(Encoder):
     kind = "tokens"
+    fingerprinter = TokenFingerprinter
     features = None
     vocabulary: list[str]
     frequencies: Floats
@@ -128,11 +127,6 @@ class TokenEncoder(Encoder):
         shape = (len(pointers) - 1, len(self.vocabulary))
         rows = sparse.csr_array((repeats, np.maximum(columns, 0), pointers), shape=shape)
         return rows @ self.family.natural(moments)[0].T
-
-    def views(
-        self, mixtures: LocalMixtures, sizes: Floats, n_clusters: int, random: Generator
-    ) -> list[View]:
-        return token_views(mixtures, sizes, n_clusters, random)
 
     def components(self, moments: Floats) -> list[Entry]:
         def entry(row: Floats, token: int) -> Entry:

@@ -35,7 +35,7 @@ def test_heavy_tails_are_clustered_by_their_bulk_and_reported_in_the_users_units
 def test_a_small_distant_cluster_is_no_heavy_tail():
     random = np.random.default_rng(0)
     groups = [random.normal(30.0 * (j == 0), 1, (100, 2)) for j in range(40)]
-    assert MCT(2).fit(groups).warnings_ == []
+    assert ["by themselves" in warning for warning in MCT(2).fit(groups).warnings_] == [True]
 
 
 def test_undoing_the_warp_gives_the_moments_of_a_sample():

@@ -1,0 +1,117 @@
+"""The graph of nearest neighbours."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+
+from mct_engine.arrays import Floats, Ints
+from mct_engine.compiled import kernel
+from mct_engine.vectors import orthonormal, unit_rows
+
+_CHUNK = 128  # Queries whose distances stay in the cache.
+_ONE_WAY = 0.2  # The weight of a link that is not returned: mostly a stray's, or a hub's.
+_TELEPORT = 0.05  # Of each degree, spread over all pairs, so that no small clique looks isolated.
+_RESTART = 0.1  # A diffusing label returns to its start this often, so it travels ten links.
+
+
+def nearest(queries: Floats, targets: Floats, count: int) -> Ints:
+    """Each query's `count` nearest targets, the nearest first."""
+    centre = targets.mean(axis=0)
+    left = np.column_stack([queries - centre, np.ones(len(queries))]).astype(np.float32)
+    targets = targets - centre
+    right = np.vstack([-2 * targets.T, np.einsum("nd,nd->n", targets, targets)]).astype(np.float32)
+    found = np.zeros((len(queries), min(count, len(targets))), np.int64)
+    kept = np.full(found.shape, np.inf, np.float32)
+    for start in range(0, len(queries), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        _keep_least(left[rows] @ right, found[rows], kept[rows])
+    return found
+
+
+@kernel
+def _keep_least(distances: Floats, found: Ints, kept: Floats) -> None:
+    last = found.shape[1] - 1
+    for i in range(len(distances)):
+        worst = kept[i, last]
+        for j in range(distances.shape[1]):
+            value = distances[i, j]
+            if value < worst:
+                at = last
+                while at > 0 and kept[i, at - 1] > value:
+                    kept[i, at], found[i, at] = kept[i, at - 1], found[i, at - 1]
+                    at -= 1
+                kept[i, at], found[i, at] = value, j
+                worst = kept[i, last]
+
+
+def members(labels: Ints, k: int) -> Floats:
+    """One row a label, with a 1 in its column."""
+    return np.eye(k, dtype=np.float32)[labels]
+
+
+class Graph:
+    """Links each of two or more vectors to its `count` nearest, the nearer the more strongly."""
+
+    def __init__(self, vectors: Floats, count: int) -> None:
+        near = nearest(vectors, vectors, count + 1)[:, 1:]
+        n, count = near.shape
+        weights = np.tile((np.arange(count, dtype=np.float32) + 2) ** -0.5, n)
+        chosen = sparse.csr_array((weights, near.ravel(), np.arange(n + 1) * count), (n, n))
+        self.links = (_ONE_WAY * (chosen + chosen.T) + chosen.multiply(chosen.T).sqrt()).tocsr()
+        self.degrees = self.links.sum(axis=1)
+
+    @cached_property
+    def _walk(self) -> sparse.csr_array:
+        return (sparse.diags_array(1 / self.degrees) @ self.links).tocsr()
+
+    def smooth(self, values: Floats, steps: int) -> Floats:
+        """Each row replaced by the mean of its neighbours', so many times."""
+        values = values.astype(np.float32)
+        for _ in range(steps):
+            values = self._walk @ values
+        return values
+
+    def diffuse(self, labels: Ints, k: int) -> Ints:
+        """Each vector takes the label that reaches it most. No cluster loses all its members."""
+        start = members(labels, k)
+        # Halfway between equal votes for groups and for clusters: large ones then swallow less.
+        votes = start = start / np.sqrt(np.maximum(start.sum(axis=0), 1))
+        for _ in range(15):
+            votes = (1 - _RESTART) * (self._walk @ votes) + _RESTART * start
+        moved = votes.argmax(axis=1)
+        while (lost := ~np.isin(labels, moved)).any():
+            moved[lost] = labels[lost]
+        return moved
+
+    def eigenvectors(self, k: int, random: Generator) -> Floats:
+        """The k leading ones of the normalised graph, as rows of unit length."""
+        n, extra = len(self.degrees), _TELEPORT * self.degrees.mean()
+        scale = (self.degrees + extra) ** -0.5
+        links = (sparse.diags_array(scale) @ self.links @ sparse.diags_array(scale)).tocsr()
+
+        def times(basis: Floats) -> Floats:
+            return links @ basis + np.outer(scale * (extra / n), scale @ basis)
+
+        # Subspace iteration, unlike Lanczos, finds the repeated eigenvalues of a broken graph.
+        basis = np.eye(n) if n <= 8 * k + 48 else random.standard_normal((n, k + 6), np.float32)
+        for _ in range(5 if basis.shape[1] < n else 0):
+            previous, basis = basis, times(basis) / 0.6
+            for _ in range(6):  # Chebyshev's recurrence damps all eigenvalues below 0.6.
+                previous, basis = basis, times(basis) * (2 / 0.6) - previous
+            basis = orthonormal(basis.astype(float)).astype(np.float32)
+        return unit_rows(basis @ np.linalg.eigh(basis.T @ times(basis))[1][:, -k:])
+
+    def cut(self, labels: Ints) -> float:
+        """The share of the links that join different clusters."""
+        starts = np.repeat(labels, np.diff(self.links.indptr))
+        crossing = self.links.data[starts != labels[self.links.indices]]
+        return float(crossing.sum(dtype=float) / self.degrees.sum(dtype=float))
+
+    def modularity(self, labels: Ints) -> float:
+        """The share of the links that lie within clusters, less what chance would give."""
+        volumes = np.bincount(labels, self.degrees)
+        return 1 - self.cut(labels) - float(((volumes / volumes.sum()) ** 2).sum())
