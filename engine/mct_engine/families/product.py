@@ -14,7 +14,9 @@ from mct_engine.families.base import PointFamily
 from mct_engine.families.categorical import SKETCH, token_signs
 from mct_engine.rows import DenseRows, Rows
 
-_REACH = 2**0.5  # Gives an even yes-or-no column the variance of a standardised feature.
+# How far a level lies from the origin, in a feature's standard deviations. A cluster's component
+# takes a local one whole, so k-means should part levels before it parts values.
+_REACH = 2.5
 
 
 class Product(PointFamily):

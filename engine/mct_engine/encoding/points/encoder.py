@@ -37,8 +37,8 @@ from mct_engine.stored import Stored, require, with_parts
 _MOST_SHOWN = 2000  # Points of a group, in its explanation.
 # The paper's cost takes the logarithm of a group's own shares, so it needs far more smoothing.
 _LEVEL_RIDGE = {"default": 1e-3, "paper": 0.2}
-
 _PSEUDO_POINTS = 16.0  # Toward each category's overall shares, in each cluster component.
+_PSEUDO_POINTS_AN_AXIS = 4.0  # Toward the shared covariance, in a projection.
 _POOLING_GROUPS, _POOLING_ROWS = 4000, 400_000
 
 
@@ -70,13 +70,13 @@ class PointEncoder(PointReports):
         if survey.batches and categories:
             doubts.append("Batch effects are removed from numbers. Categories stay as they are.")
         passes = replace(passes, prepare=batches.remove if batches else None)
-        numbers, blank, warnings = fit_numbers(passes, features, params, survey.n_rows, distinct)
+        numbers, blank, warnings = fit_numbers(passes, features, params, shape, distinct)
         prior = _LEVEL_RIDGE[params.preset], _PSEUDO_POINTS
         encoder = cls(features, numbers, levels, *prior, named)
         encoder = encoder._with_pools(passes, most)
         encoder = encoder._with_donors(passes, blank)
         if projects(params, shape):
-            encoder = encoder._with_projection(passes, params, survey.n_rows / len(survey.ids))
+            encoder = encoder._with_projection(passes, params, shape)
         return replace(encoder, batches=batches), params, warnings + doubts
 
     def _with_pools(self, passes: Passes, most: int) -> PointEncoder:
@@ -97,17 +97,12 @@ class PointEncoder(PointReports):
         (drawn,) = sample(passes, self._records, DONOR_GROUPS, DONOR_VALUES // self._n_columns)
         return replace(self, donors=Donors.fit(drawn, blank > 0, slot_sizes(self.levels)))
 
-    def _with_projection(self, passes: Passes, params: Parameters, size: float) -> PointEncoder:
+    def _with_projection(self, passes: Passes, params: Parameters, shape: Shape) -> PointEncoder:
         n_rows = SAMPLE_VALUES // len(self.features)
         projection = Projection.fit(*sample(passes, self._numbers, SAMPLE_GROUPS, n_rows, halves))
         rank = len(projection.loadings)
-        numbers = Projected.of(
-            self.numbers,
-            projection,
-            ridge_for(params, rank, size),
-            4.0 * rank,
-        )
-        return replace(self, numbers=numbers)
+        prior = ridge_for(params, rank, shape), _PSEUDO_POINTS_AN_AXIS * rank
+        return replace(self, numbers=Projected.of(self.numbers, projection, *prior))
 
     @property
     def _n_columns(self) -> int:

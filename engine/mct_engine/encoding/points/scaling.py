@@ -14,20 +14,20 @@ from mct_engine.encoding.points.steps import Distinct
 from mct_engine.encoding.points.tails import Tails
 from mct_engine.encoding.points.warp import HEAVY_KURTOSIS, choose_warp, histograms, no_warp
 from mct_engine.groups import PointGroups
-from mct_engine.parameters import MAX_FULL_FEATURES, Parameters
+from mct_engine.parameters import MAX_FULL_FEATURES, Parameters, Shape
 from mct_engine.parts import Passes
 
 _HEAVY = 100.0  # The largest mean weight with which a group counts toward the features' scale.
 
 
 def fit_numbers(
-    passes: Passes, features: list[str], params: Parameters, n_rows: int, distinct: Distinct
+    passes: Passes, features: list[str], params: Parameters, shape: Shape, distinct: Distinct
 ) -> tuple[Numbers, Mask, list[str]]:
     """The units, which features have blanks, and any warnings."""
-    tails = passes.sum(Tails.of, n_rows)
+    tails = passes.sum(Tails.of, shape.n_rows)
     sums = passes.sum(_powers, tails)
     sums[0, sums[0] == 0] = 1.0
-    numbers, warnings = _scaled(features, params, tails, sums, n_rows / passes.n_groups)
+    numbers, warnings = _scaled(features, params, tails, sums, shape)
     warpable = params.preset == "default" and params.covariance in ("full", "diagonal")
     heavy = np.flatnonzero(_kurtoses(sums) > HEAVY_KURTOSIS)
     if warpable and len(heavy) and len(features) <= MAX_FULL_FEATURES:
@@ -71,7 +71,7 @@ def _powers(groups: PointGroups, tails: Tails) -> Floats:
 
 
 def _scaled(
-    features: list[str], params: Parameters, tails: Tails, sums: Floats, group_size: float
+    features: list[str], params: Parameters, tails: Tails, sums: Floats, shape: Shape
 ) -> tuple[Numbers, list[str]]:
     low, high = tails.bulk()
     mean = sums[1] / sums[0]
@@ -101,7 +101,7 @@ def _scaled(
         warnings[10:] = [f"{len(warnings) - 10} more features are constant or have far values."]
     centre = low + mean * (high - low)
     form = None if params.family == "poisson" else (features and params.covariance) or "full"
-    settings = (form, ridge_for(params, len(features), group_size), _shrinkage(form, sums))
+    settings = (form, ridge_for(params, len(features), shape), _shrinkage(form, sums))
     arrays = (*fences, centre, scale, no_warp(len(features)), np.zeros(len(features)))
     return (Measurements if form else Counts)(*settings, *arrays), warnings
 
@@ -123,7 +123,7 @@ def _shrinkage(covariance: str | None, sums: Floats) -> float:
     return 2.0 * max(d, 1) * max(1.0, round(spikiness, 1))
 
 
-def ridge_for(params: Parameters, n_features: int, group_size: float) -> float:
+def ridge_for(params: Parameters, n_features: int, shape: Shape) -> float:
     """What is added to each count, or to each point's variance in standardised units."""
     if params.family == "poisson":
         return 0.01
@@ -131,7 +131,9 @@ def ridge_for(params: Parameters, n_features: int, group_size: float) -> float:
         return float(np.clip(0.003 * n_features, 0.005, 0.1))
     # Points lie further apart in more dimensions, so more blur is needed to join them up.
     # Large groups fill the space by themselves, and blur would only hide their finer differences.
-    return max(0.025, min(0.0125 * n_features, 0.3) * min(1.0, 500 / group_size))
+    # Categories hold components together too, and leave less for the blur to do.
+    blur = min(0.0125 * n_features, 0.3) * min(1.0, 500 / (shape.n_rows / shape.n_groups))
+    return max(0.025, 0.3 * blur if shape.n_categories else blur)
 
 
 @kernel
