@@ -15,9 +15,10 @@ from mct_engine.arrays import Floats, Ints, Mask, offsets_of
 from mct_engine.encoding.base import Encoder, Entry
 from mct_engine.errors import InvalidInput
 from mct_engine.insights.comparison import best_matches
+from mct_engine.insights.drift import drift
 from mct_engine.insights.embedding import sampled, sampled_block
 from mct_engine.insights.naming import Naming
-from mct_engine.insights.wording import separations, words
+from mct_engine.insights.wording import joined, separations, words
 from mct_engine.model.fitted import GroupScores, Model
 from mct_engine.parameters import Parameters
 from mct_engine.parts import Part
@@ -36,7 +37,6 @@ _USUAL = 0.95  # This share of the earlier fit's groups lay within the usual dis
 # Shares of the cost from an earlier cluster to its nearest. Costs grow with the square of a shift,
 # so these are about 70%, 45% and 30% of the way there.
 _ELSEWHERE, _APART, _UNUSUAL = 0.5, 0.2, 0.1
-_DRIFT = 0.02  # Nats an observation: a shift of a fifth of a standard deviation.
 _LEAST_NEW = 3  # Groups in a cluster that nobody asked for. Fewer are outliers.
 
 
@@ -165,24 +165,9 @@ class Precedent:
         return best_matches(claims)
 
     def _drift(self, old: int, members: Ints) -> str | None:
-        """How the members differ from the earlier cluster, if by more than their halves do."""
-        model, mixtures = self.earlier.model, self.block.mixtures
-        members = members[np.argsort(self.block.keys[members] * 977.0 % 1.0)]
-        # The paper's clusters are narrower than their members, whose distances must tell instead.
-        if len(members) < 4 or (model.objective.published and np.median(self._excess[members]) < 0):
-            return None
-        chosen = np.zeros((3, len(self.block)))
-        for row, groups in zip(chosen, (members, members[::2], members[1::2]), strict=True):
-            row[groups] = model.objective.strengths(self.block.sizes[groups])
-        plan, family = chosen[:, self.block.owners] * mixtures.weights, model.encoder.family
-        plan *= self.block.sizes[members].sum() / plan[0].sum()
-        totals, mass = mixtures.moments.rows.weighted_sums(plan), plan.sum(axis=1)
-        now, one, other = (family.estimate(totals[[i]], mass[[i]], None) for i in range(3))
-        before = model.clusters.weights[[old]] @ model.clusters.moments[old]
-        if family.kl(now, before)[0, 0] < _DRIFT + 2 * family.kl(one, other)[0, 0]:
-            return None
-        traits = model.encoder.distinctive(now[0], before, np.ones(1))
-        return ", ".join(words(traits)) or "its columns combine in other ways"
+        earlier_size = self.earlier.sizes[self.earlier.naming.numbers[old]]
+        traits = drift(self.earlier.model, old, earlier_size, self.block.take(members))
+        return joined(words(traits)) or None
 
 
 def _sorted_by(part: Part, model: Model, share: float) -> tuple[int, Block, GroupScores]:
@@ -232,11 +217,20 @@ class _Resumption:
         )
         # Chance gives a split about a nat for each further parameter and each group.
         chance = 0.0 if objective.published else halves.clusters.moments[0].size + len(members)
-        return gain > chance and any(
-            half.sum() >= _LEAST_NEW
-            and self.unusual[members[half]].mean() > 2 / 3
-            and np.median(leads[half]) > _APART * np.median(self.gaps[members[half]])
-            for half in (halves.labels == 0, halves.labels == 1)
+        unusual, gaps = self.unusual[members], self.gaps[members]
+
+        def stands_apart(half: Mask) -> bool:
+            # Any cluster has a tail of unusual groups, and among strangers all are unusual.
+            telling = half.mean() > 3 * (1 - _USUAL) and unusual[~half].mean() < 1 / 3
+            needed = (_APART if telling else 1.0) * np.median(gaps[half])
+            return (
+                half.sum() >= _LEAST_NEW
+                and unusual[half].mean() > 2 / 3
+                and np.median(leads[half]) > needed
+            )
+
+        return gain > chance and (
+            stands_apart(halves.labels == 0) or stands_apart(halves.labels == 1)
         )
 
 

@@ -20,7 +20,7 @@ from mct_engine.insights.embedding import GroupEmbedding, join_sample, sample_sh
 from mct_engine.insights.populations import Populations, find_populations, grains, likeliest
 from mct_engine.insights.profile import Columns, Profile, Sums, counted_once
 from mct_engine.insights.space import Space
-from mct_engine.insights.wording import describe
+from mct_engine.insights.wording import describe, joined
 from mct_engine.model.describe import components
 from mct_engine.model.fitted import Assignments, Model, local_state
 from mct_engine.parts import Part, cut
@@ -204,7 +204,7 @@ class Findings:
         order = np.argsort(-weights, kind="stable")
         weights, moments = weights[order], moments[order]
         described = [
-            component | {"summary": ", ".join(phrases) or "near the average"}
+            component | {"summary": joined(phrases) or "near the average"}
             for component, phrases in zip(
                 components(model, weights, moments),
                 describe(model.encoder, moments, weights),

@@ -14,8 +14,8 @@ from mct_engine.errors import InvalidInput
 MAX_DISTANCES = 20_000
 _LANDMARKS = 256
 _CHUNK = 1024
-_EXACT_GROUPS = 16_000  # Up to here, comparing all pairs is as quick as the trees.
-_TREES = 12
+_EXACT_GROUPS = 16_000  # Up to here, comparing all pairs takes seconds.
+_TREES = 6
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ _NOTABLE = 0.1  # Smaller shifts (standard deviations) and spread ratios (log2) 
 _MINOR = 0.25  # So does a trait that is below this share of the strongest.
 _PHRASES, _TOKENS = 3, 5
 _DIRECTIONS = {"mean": ("lower", "higher"), "spread": ("less varied", "more varied")}
+_QUALIFIERS = ("more varied ", "less varied ", "higher ", "lower ", "mostly ", "more ", "less ")
 # Mixtures can differ in which values go together, and in nothing else.
 ALIKE = "alike in each column, but not in how they combine"
 
@@ -31,13 +32,13 @@ def summaries(model: Model, numbers: Ints, sizes: Ints) -> list[dict[str, Any]]:
 
     def contrast(m: int, other: int) -> dict[str, Any]:
         traits = model.encoder.distinctive(overall[m], overall[[other]], np.ones(1))
-        summary = ", ".join(words(traits)) or ALIKE
+        summary = joined(words(traits)) or ALIKE
         return {"cluster": int(numbers[other]), "summary": summary, "distinctive": traits}
 
     described = []
     for m, own in enumerate(phrases):
         rivals = np.argsort(gaps[m] + gaps[:, m], kind="stable")[:-1].tolist()
-        summary = ", ".join(own) or "near the average"
+        summary = joined(own) or "near the average"
         # Words that also describe another cluster do not yet say what this one is.
         if twins := [other for other in rivals if set(own) <= set(phrases[other])]:
             pair = model.encoder.summary(overall[[m, twins[0]]])
@@ -105,7 +106,7 @@ def describe(encoder: Encoder, moments: Floats, sizes: Floats) -> list[list[str]
 def words(traits: Sequence[Trait], shares: Sequence[float] | None = None) -> list[str]:
     """A phrase for each of the strongest columns. With `shares`, a level may be "mostly"."""
     if not any("aspect" in trait or "value" in trait for trait in traits):
-        return [trait["name"] for trait in traits[:_TOKENS]]
+        return [f"{'less ' * (t['score'] < 0)}{t['name']}" for t in traits[:_TOKENS]]
     least = max(_NOTABLE, _MINOR * max(abs(trait["score"]) for trait in traits))
     notable = [(i, trait) for i, trait in enumerate(traits) if abs(trait["score"]) >= least]
     gained = {trait["name"] for _, trait in notable if trait["score"] > 0}
@@ -118,6 +119,18 @@ def words(traits: Sequence[Trait], shares: Sequence[float] | None = None) -> lis
             amount = "mostly" if shares is not None and shares[i] > 0.5 else "more"
             phrases.setdefault(name, f"{amount if more else 'less'} {_level(trait)}")
     return list(phrases.values())[:_PHRASES]
+
+
+def joined(phrases: Sequence[str]) -> str:
+    """With each qualifier once: "mostly north and wine, higher price"."""
+    subjects: dict[str, list[str]] = {}
+    for phrase in phrases:
+        lead = next((q for q in _QUALIFIERS if phrase.startswith(q)), "")
+        subjects.setdefault(lead, []).append(phrase.removeprefix(lead))
+    return ", ".join(
+        lead + (f"{', '.join(own[:-1])} and {own[-1]}" if lead and own[1:] else ", ".join(own))
+        for lead, own in subjects.items()
+    )
 
 
 def _level(trait: Trait) -> str:

@@ -13,9 +13,9 @@ SHARES = np.array([[0.6, 0.3, 0.1, 0], [0.2, 0.3, 0.47, 0.03]])
 
 
 def cells(n_features=2):
-    """Four types of cell, one of them rare."""
+    """Four types of cell, one of them rare, with each group's rows scattered."""
     random = np.random.default_rng(0)
-    groups = np.sort(random.integers(12, size=3600))
+    groups = random.integers(12, size=3600)
     types = np.array([random.choice(4, p=SHARES[j % 2]) for j in groups])
     axes = np.linalg.qr(random.normal(size=(n_features, 2)))[0].T if n_features > 2 else np.eye(2)
     values = CENTRES[types] @ axes + random.normal(size=(3600, n_features))
@@ -31,9 +31,7 @@ def test_populations_are_the_types_of_cell(fields):
     assert adjusted_rand_score(types, rows["population"]) > 0.99
     found = model.insights_.populations.components
     np.testing.assert_allclose([p["mean"] for p in found], CENTRES, atol=0.4)
-    assert (
-        found[0]["summary"] == "lower m1, lower m0" or found[0]["summary"] == "lower m0, lower m1"
-    )
+    assert found[0]["summary"] in ("lower m0 and m1", "lower m1 and m0")
 
     counted = pd.crosstab(rows["group"], rows["population"], normalize="index")
     shares = model.to_pandas("shares").set_index("group").filter(like="population")

@@ -6,6 +6,8 @@ import pytest
 
 from mct_engine import MCT
 from tests.engine.cases import points, tokens
+from tests.engine.tables import alternating, mixed_groups
+from tests.engine.tables import table as packed
 
 
 def shoppers(offset=0.0):
@@ -77,3 +79,31 @@ def test_clusters_that_differ_from_the_rest_alike_are_told_apart():
         "higher x0",
     )
     assert len({cluster["summary"] for cluster in model.clusters_}) == 4
+
+
+def test_categories_and_blanks_are_counted_among_the_values_that_are_there():
+    groups = mixed_groups(36)
+    model = MCT(3).fit(groups)
+    shop = groups.categories["shop"]
+    table = pd.DataFrame(groups.points, columns=groups.features)
+    for code, level in enumerate(shop.levels):
+        table[level] = np.where(shop.codes < 0, np.nan, shop.codes == code)
+    by_group = table.groupby(np.repeat(np.arange(36), 30)).mean()
+    found = model.insights_.feature_table()
+    columns = [column.get("value", column["name"]) for column in found["columns"]]
+    np.testing.assert_allclose(found["values"], by_group.groupby(model.labels_).mean()[columns])
+    np.testing.assert_allclose(model.insights_.values("shop = shop1"), by_group["shop1"])
+    assert all("shop" not in reason["name"] for reason in model.explain("g0")["reasons"])
+    assert "mostly shop1" in model.clusters_[model.labels_[1]]["summary"]
+
+
+def test_a_table_of_categories_alone():
+    random, kind = np.random.default_rng(0), alternating(24)
+    shop, pay = random.integers(2, size=(2, 24, 60))
+    pay = np.where(random.random((24, 60)) < 0.95, shop ^ kind, pay)
+    model = MCT(2).fit(packed(24, shop=shop, pay=pay))
+    near, _ = model.insights_.space.all_nearest(5)
+    assert (near % 2 == kind).all()
+    assert "combine" in model.clusters_[0]["summary"]
+    shares = model.insights_.populations.shares
+    assert np.abs(shares[::2].mean(axis=0) - shares[1::2].mean(axis=0)).sum() > 1.5

@@ -224,3 +224,12 @@ def test_a_shard_that_kills_workers_and_a_lost_scheduler_are_explained(tmp_path)
             model.fit(ShardedGroups([partial(os._exit, 1)]))
         with pytest.raises(ConnectionError, match="scheduler dropped the fit"):
             model.fit(DATA["points"], progress=once_in("local", cluster.scheduler.kill))
+
+
+@pytest.mark.parametrize("kind", DATA)
+def test_a_refit_and_the_distances_are_those_of_one_process(cluster, kind):
+    earlier = estimator("default").fit(DATA[kind])
+    model = estimator("default", dask_client=cluster.client).set_params(start_from=earlier)
+    model.fit(in_shards(DATA[kind]))
+    assert model.labels_.tolist() == earlier.labels_.tolist()
+    assert model.insights_.distances() == pytest.approx(earlier.insights_.distances(), abs=1e-3)
