@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral
 from os.path import isfile
@@ -147,12 +147,13 @@ class FittedResults:
 
     def to_pandas(self, result: str = "assignments") -> Any:
         """A result as a data frame. docs/python.md lists them."""
-        return tables.frame("pandas", self._table(result))
+        return tables.frame("pandas", self.table(result))
 
     def to_polars(self, result: str = "assignments") -> Any:
-        return tables.frame("polars", self._table(result))
+        return tables.frame("polars", self.table(result))
 
-    def _table(self, result: str) -> Any:
+    def table(self, result: str) -> Iterable[tables.Batch]:
+        """A result in batches of named columns, for those too long to hold at once."""
         if result == "clusters":
             return [cluster_table(self._worded())]
         if result == "changes":

@@ -47,8 +47,9 @@ def test_the_number_of_clusters_is_chosen_when_not_given(mct):
 def test_out_writes_the_table_a_model_that_predicts_and_a_report(mct):
     fitted = mct("fit", CELLS, "--clusters", 3, "--out", "new/folder")
     folder = Path("new/folder")
+    tables = "assignments clusters features reasons neighbours distances map populations shares"
     assert {path.name for path in folder.iterdir()} == {
-        "assignments.csv",
+        *(f"{name}.csv" for name in [*tables.split(), "observations"]),
         "model.mct",
         "report.html",
     }

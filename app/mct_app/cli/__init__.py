@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from mct_app.cli import clustering, service
+from mct_app.cli import clustering, comparing, service
 from mct_app.cli.messages import say
 from mct_app.errors import SetupError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-for command in (clustering.fit, clustering.predict):
+for command in (clustering.fit, clustering.predict, comparing.compare):
     app.command(rich_help_panel="With no server")(command)
 for command in (service.serve, service.worker, service.backup, service.migrate):
     app.command(rich_help_panel="The service")(command)

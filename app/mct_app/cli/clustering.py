@@ -12,7 +12,7 @@ import typer
 
 from mct_app.cli import summary
 from mct_app.cli.flags import in_flag_words, with_model_flags
-from mct_app.cli.messages import CommandError, say
+from mct_app.cli.messages import CommandError, UsageError, say
 from mct_app.cli.progress import showing_progress
 from mct_app.cli.service import load_settings
 from mct_app.datasets.shape import DataShape
@@ -22,7 +22,7 @@ from mct_app.fits.schemas import FitFields
 from mct_engine.read import ReadError, ReadLimits, ReadOptions, ReadResult, read_groups
 
 if TYPE_CHECKING:
-    pass
+    from mct_engine import MCT
 
 DataFile = Annotated[
     Path,
@@ -60,8 +60,18 @@ def fit(
     *,
     out: Annotated[
         Path | None,
+        typer.Option(metavar="DIR", help="Also write the model, a report and each result here."),
+    ] = None,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="The fit's name.")] = None,
+    cluster_name: Annotated[
+        list[str] | None,
+        typer.Option(metavar="N=NAME", help="A cluster's name, such as 0=commuters. Repeatable."),
+    ] = None,
+    start_from: Annotated[
+        Path | None,
         typer.Option(
-            metavar="DIR", help="Also write assignments.csv, model.mct and report.html here."
+            metavar="MODEL",
+            help="An earlier fit's model or folder. Its clusters keep their numbers and names.",
         ),
     ] = None,
     groups: GroupsTable = None,
@@ -75,13 +85,15 @@ def fit(
     Example: mct fit cells.csv --clusters 3 --out results
     """
     from mct_app.cli import output
+    from mct_app.results import assignment_table
     from mct_engine.runtime import compile_stage, warm_up
 
-    settings = load_settings()
+    settings, cluster_names = load_settings(), _by_number(cluster_name or [])
     if out is not None:
         output.require_writable(out)
     with _in_users_words(), showing_progress(quiet) as report:
         report("reading", None, f"Reading {file}")
+        earlier = start_from and load_model(start_from)
         read = _read(file, groups, options, settings.read_limits)
         _tell_of(read, quiet)
         check_fit(fields, DataShape.of(read), settings.max_fit_memory_bytes)
@@ -89,14 +101,19 @@ def fit(
         compile_stage(read.groups.kind)
         if fields.timeout_seconds:  # A kernel that compiles during the fit would count toward it.
             warm_up()
-        model = make_estimator(fields, n_threads=settings.threads)
-        model.fit(read.groups, progress=lambda at: report(at.stage, at.fraction, at.message))
+        model = make_estimator(fields, n_threads=settings.threads, name=name, start_from=earlier)
+        model.fit(
+            read.groups,
+            annotations=read.annotations,
+            progress=lambda at: report(at.stage, at.fraction, at.message),
+        )
+        warnings = model.warnings_ + _name_clusters(model, cluster_names)
         model.metadata_["reader"] = read.recipe
         if out is not None:
             report("writing", 1, f"Writing to {out}")
-            output.write_folder(out, model, read, title=file.name, escape=not no_escape)
-    _warn(model.warnings_)
-    output.print_table(model.assignments_, escape=not no_escape)
+            warnings += output.write_folder(out, model, read, title=file.name, escape=not no_escape)
+    _warn(warnings)
+    output.print_table(assignment_table(model.assignments_, read.labels), escape=not no_escape)
     if not quiet:
         for line in summary.of_fit(model, read.labels):
             say(line)
@@ -121,21 +138,47 @@ def predict(
     The file is read as the fitted one was, with its columns matched by name.
     """
     from mct_app.cli import output
-    from mct_engine import MCT
+    from mct_app.results import assignment_table
     from mct_engine.read.memory import recipe_for
 
     settings = load_settings()
     with _in_users_words(), showing_progress(quiet) as report:
         report("reading", None, f"Reading {file}")
-        with _as_regular_file(model_file) as path:
-            model = MCT.load(path)
+        model = load_model(model_file)
         read = _read(file, groups, options, settings.read_limits, recipe_for(model))
         _tell_of(read, quiet)
         check_counts(model.params_["family"], read.not_counts)
         report("assigning", None, "Assigning the groups")
         assignments = model.assign(read.groups)
     _warn(assignments.warnings)
-    output.print_table(assignments, escape=not no_escape)
+    output.print_table(assignment_table(assignments), escape=not no_escape)
+
+
+def load_model(path: Path) -> "MCT":
+    """From a model file, or from the folder of `--out` that holds one."""
+    from mct_app.cli.output import MODEL
+    from mct_engine import MCT
+
+    with _in_users_words(), _as_regular_file(path / MODEL if path.is_dir() else path) as file:
+        return MCT.load(file)
+
+
+def _by_number(names: list[str]) -> dict[int, str]:
+    from mct_engine.insights.naming import checked_name
+
+    pairs = [text.partition("=") for text in names]
+    for text, (number, equals, _) in zip(names, pairs, strict=True):
+        if not (equals and number.isdecimal()):
+            raise UsageError(f"--cluster-name cannot be {text!r}: write it as 0=commuters.")
+    with _in_users_words():
+        return {int(number): checked_name(name) or "" for number, _, name in pairs}
+
+
+def _name_clusters(model: "MCT", names: dict[int, str]) -> list[str]:
+    """A number that the fit did not reach is only a warning, which loses no work."""
+    found = range(len(model.clusters_))
+    model.rename(cluster_names={m: name for m, name in names.items() if m in found})
+    return [f"There is no cluster {m} to call {names[m]!r}." for m in names if m not in found]
 
 
 def _read(

@@ -34,17 +34,30 @@ def of_fit(model: MCT, labels: list[str | None] | None) -> Iterator[str]:
     chosen = ", a number chosen from the data" if model.selection_ else ""
     yield f"Found {_counted(model.n_clusters_, 'cluster')}{chosen}:"
     for cluster in model.clusters_:
-        traits = ", ".join(_trait(trait) for trait in cluster["distinctive"][:4])
-        line = f"  {cluster['cluster']}: {_counted(cluster['size'], 'group')}"
-        line += f", such as {listing(cluster['exemplars'][:1])}"
-        yield f"{line}; {traits}" if traits else line
+        if cluster["size"]:
+            example = listing(cluster["exemplars"][:1])
+            groups = f"{_counted(cluster['size'], 'group')}, such as {example}"
+            yield f"  {_called(cluster)}: {groups}; {cluster['summary']}"
+    for change in model.changes_ or ():
+        if change["status"] != "kept":
+            called = _called(model.clusters_[change["cluster"]])
+            yield f"Cluster {called} {change['status']}: {change['summary']}."
     if agreement := scores(labels, model.assignments_.cluster):
         shown = ", ".join(f"{name.upper()} {score:.3f}" for name, score in agreement.items())
         yield f"Agreement with the labels: {shown}."
 
 
-def _trait(trait: dict[str, Any]) -> str:
-    if not trait.get("aspect"):
-        return str(trait["name"])
-    above, below = ("high", "low") if trait["aspect"] == "mean" else ("wide", "narrow")
-    return f"{above if trait['score'] > 0 else below} {trait['name']}"
+def of_comparison(found: dict[str, Any], first: MCT, second: MCT) -> Iterator[str]:
+    shared, moved = _counted(found["n_groups"], "group"), len(found["moved"])
+    yield f"The fits share {shared}, of which {moved:,} moved. ARI {found['ari']:.3f}."
+    for cluster, counts in zip(first.clusters_, found["table"], strict=True):
+        went = sorted(zip(counts, second.clusters_, strict=True), key=lambda pair: -pair[0])
+        if parts := [f"{count:,} to {_called(other)}" for count, other in went if count]:
+            yield f"  From {_called(cluster)}: {', '.join(parts)}"
+    for name, (before, after) in found["changed"].items():
+        yield f"{name} was {before}, and is {after}."
+
+
+def _called(cluster: dict[str, Any]) -> str:
+    name = cluster.get("name")
+    return f"{cluster['cluster']} ({name})" if name else str(cluster["cluster"])

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mct_engine.arrays import Floats, Ints
 from mct_engine.model.fitted import Assignments
+
+# The groups' ids, their clusters, and how many numbers the clusters have.
+Partition = tuple[Sequence[str], Sequence[int] | Ints, int]
 
 
 def compare(
@@ -17,12 +20,23 @@ def compare(
     first_params: Mapping[str, Any],
     second_params: Mapping[str, Any],
 ) -> dict[str, Any]:
+    one, other = ((a.ids, a.cluster, a.probabilities.shape[1]) for a in (first, second))
+    return compare_partitions(one, other, first_params, second_params)
+
+
+def compare_partitions(
+    first: Partition,
+    second: Partition,
+    first_params: Mapping[str, Any],
+    second_params: Mapping[str, Any],
+) -> dict[str, Any]:
     """Numbers mean nothing across fits, so a group has moved if it left its cluster's match."""
-    position = {group: j for j, group in enumerate(second.ids)}
-    others = np.array([position.get(group, -1) for group in first.ids], np.int64)
+    (ids, clusters, n_rows), (other_ids, other_clusters, n_columns) = first, second
+    position = {group: j for j, group in enumerate(other_ids)}
+    others = np.array([position.get(group, -1) for group in ids], np.int64)
     shared = np.flatnonzero(others >= 0)
-    before, after = first.cluster[shared], second.cluster[others[shared]]
-    table = np.zeros((first.probabilities.shape[1], second.probabilities.shape[1]), np.int64)
+    before, after = np.array(clusters, int)[shared], np.array(other_clusters, int)[others[shared]]
+    table = np.zeros((n_rows, n_columns), np.int64)
     np.add.at(table, (before, after), 1)
     matches = best_matches(table)
     match = np.array([matches.get(m, -1) for m in range(len(table))])
@@ -34,7 +48,7 @@ def compare(
         "ari": _adjusted_rand_index(table) if len(shared) else None,
         "table": table.tolist(),
         "moved": [
-            {"group": first.ids[shared[i]], "from": int(before[i]), "to": int(after[i])}
+            {"group": ids[shared[i]], "from": int(before[i]), "to": int(after[i])}
             for i in np.flatnonzero(match[before] != after)
         ],
         "matches": [list(pair) for pair in matches.items()],
