@@ -60,6 +60,9 @@ class Precedent:
 
     @staticmethod
     def of(workers: Workers, parts: Blocks, earlier: Earlier, share: float) -> Precedent:
+        # A small cluster that the sample missed would seem to have vanished.
+        smallest = min(size for size in earlier.sizes if size)
+        share = min(1.0, float(np.clip(2 * _LEAST_NEW / smallest, share, 4 * share)))
         try:
             found = workers.gather(_sorted_by, parts, earlier.model, share)
         except InvalidInput as error:

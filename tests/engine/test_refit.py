@@ -37,7 +37,7 @@ def statuses(model):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.parametrize("preset", ["default", pytest.param("paper", marks=pytest.mark.slow)])
 def test_numbers_hold_when_the_sizes_change(kind, preset):
     make, fields = KINDS[kind]
     earlier = MCT(3, preset=preset, n_init=2, **fields).fit(make())

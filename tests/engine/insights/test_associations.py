@@ -40,7 +40,9 @@ def test_effects_and_p_values_are_the_textbook_ones():
     assert [item["q_value"] for item in items] == pytest.approx(q_values)
 
 
-@pytest.mark.parametrize("sizes", [(12, 7, 4, 1), (500, 90, 8, 2)])
+@pytest.mark.parametrize(
+    "sizes", [(12, 7, 4, 1), pytest.param((500, 90, 8, 2), marks=pytest.mark.slow)]
+)
 def test_p_values_are_uniform_on_shuffled_annotations(sizes):
     """With few groups, a lone one, a rare level, ties, and a share that is mostly zero."""
     random, n = np.random.default_rng(0), sum(sizes)

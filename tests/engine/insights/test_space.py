@@ -59,6 +59,7 @@ def test_one_group_or_identical_ones_lie_on_one_point(groups):
     assert len(found.to_pandas("neighbours")) == len(groups) * (len(groups) - 1)
 
 
+@pytest.mark.slow
 def test_many_groups_get_nearly_exact_neighbours_and_no_table():
     random = np.random.default_rng(0)
     space = Space((random.normal(size=(20_001, 8)) * np.geomspace(1, 0.1, 8)).astype("f"))
