@@ -35,6 +35,9 @@ TEXTS = [
     '{"group":"a","x":1,"y":2.5}\n{"group":1e3,"x":"2","y":3}\n',
     '{"columns":["group","x"],"data":[["a",1],["b",2]]}',
     '{"group":{"0":"a","1":"b"},"x":{"0":1,"1":2}}',
+    'group,x,site,y,age\n,mg,,,\na,1 mg,n,"[1, 2]",$3\na,,s,"[3, 4]",$(1)\nb,2 mg,n,,€5\n',
+    ",group,x\n0,a,1\n1,a,2\nMean,a,1.5\n2,b,3\n3,b,4\n,b Total,7\n,,10\n",
+    '[{"id":"a","points":[{"x":null,"site":"n","y":[1,2]},{"x":1,"site":"s","y":[3,4]}]}]',
 ]
 PIECES = [
     *",;\t| \"'\n\r\0\\[]{}:.-#%(é１\ufeff\x1a\x85\u2028",
@@ -47,6 +50,7 @@ CHOICES = {
     **{name: NAMES for name in ReadOptions.model_fields if "_column" in name or name == "columns"},
     **{name: [True] for name in ("wide_counts", "keep_all_words", "drop_invalid_rows")},
     "separator": [",", ";", "tab", "space", "\\", "]", "^", "-"],
+    "missing_values": ["1", "n,2.5", "1e999"],
     "decimal": ["point", "comma"],
     "encoding": ["utf-8", "utf-16", "utf-32", "cp1252", "cp932", "utf-8-sig", "rot13"],
     "header_row": [0, 1, 2, 9],
@@ -70,7 +74,7 @@ def _workbook_parts():
 
 @cache
 def _recipes():
-    fits = [read(TEXTS[at]) for at in (0, 2, 5, 9, 11)]
+    fits = [read(TEXTS[at]) for at in (0, 2, 5, 9, 11, 17, 19)]
     fits += [read(TEXTS[6], wide_counts=True), read(as_zip({"a": TEXTS[8], "b": TEXTS[8]}))]
     return [fit.recipe for fit in fits] + [{}]
 
@@ -132,7 +136,12 @@ def check_sound(result):
     assert (np.diff(groups.offsets) > 0).all()
     if isinstance(groups, PointGroups):
         assert groups.points.shape == (groups.offsets[-1], len(set(groups.features)))
-        assert np.isfinite(groups.points).all()
+        assert not np.isinf(groups.points).any()
+        assert groups.features or groups.categories
+        assert len(groups.rows) == len(groups.points)
+        for column in groups.categories.values():
+            assert column.codes.shape == (len(groups.points),)
+            assert -1 <= column.codes.min() <= column.codes.max() < len(column.levels)
         if groups.weights is not None:
             assert groups.weights.shape == (len(groups.points),)
             assert ((groups.weights >= 0) & np.isfinite(groups.weights)).all()
@@ -143,6 +152,7 @@ def check_sound(result):
     for column in (*groups.context.values(), result.labels or groups.ids):
         assert len(column) == len(groups)
     told = [groups.ids, result.labels, result.warnings, result.recipe, result.read_as.model_dump()]
+    assert not any("\0row" in name for name in groups.ids)
     json.dumps(told, ensure_ascii=False, allow_nan=False).encode()
 
 
