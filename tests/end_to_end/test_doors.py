@@ -54,6 +54,11 @@ TABLES = {
     "words": TOKENS.rename(columns={"token": "word"}),
     "raw text": TOKENS.groupby("group")["token"].agg(" ".join).reset_index(name="text"),
 }
+QUICK = ("tokens", "row numbers", "dates as ids", "categories", "blanks")
+CASES = [
+    pytest.param(table, id=name, marks=() if name in QUICK else pytest.mark.slow)
+    for name, table in TABLES.items()
+]
 
 
 def as_csv(table):
@@ -91,7 +96,7 @@ def on_command_line(table, monkeypatch, capfd):
     return outcome(found["group"], found["cluster"].tolist(), features, warnings)
 
 
-@pytest.mark.parametrize("table", TABLES.values(), ids=TABLES)
+@pytest.mark.parametrize("table", CASES)
 def test_every_door_gives_the_same_answer(table, server, monkeypatch, capfd, tmp_path):
     monkeypatch.chdir(tmp_path)
     with Client(server.url) as client:

@@ -121,7 +121,7 @@ def test_missing_values_hold_for_every_role_and_for_predictions():
     assert np.isnan(read_data([[[1, -999], [2, 3]]], missing_values=-999).groups.points[0, 1])
 
 
-def test_na_is_a_level_only_among_codes():
+def test_na_is_a_level_only_among_regions():
     file = "group,land\na,NA\na,EU\nb,NA\nb,AS\nb,EU\n"
     recipe = read(file).recipe
     assert cells(read("group,land\nn,NA\n", recipe=recipe).groups) == {"land": ["NA"]}
@@ -137,7 +137,10 @@ def test_na_is_a_level_only_among_codes():
         ("sku", RANDOM.choice([f"s{n}" for n in range(200)], 600), "category", None),
         ("shop", RANDOM.choice(["north", "North"], 600), "category", "only in case"),
         ("breed", np.resize(["ox", "yak"], 20).repeat(30), "ignored", "`annotation_columns`"),
-        ("breed", ["elk", *np.resize(["ox", "yak"], 20).repeat(30)[1:]], "category", "only 1 of"),
+        ("breed", ["elk", *np.resize(["ox", "yak"], 20).repeat(30)[1:]], "ignored", "or nearly"),
+        ("fraud", np.arange(600) == 7, "category", None),
+        ("band", RANDOM.choice(["<25", ">35", "25-35"], 600), "category", None),
+        ("acid", np.resize(["water", "1.5HCl", "3.0HCl"], 600), "category", None),
         ("visit", [f"v{n // 10}" for n in range(600)], "ignored", "rarely shared"),
         ("note", [f"note {n}" for n in range(600)], "ignored", "rarely shared"),
         ("month", np.resize(["2024-01", "2024-02"], 600), "ignored", "dates"),
@@ -163,6 +166,10 @@ def test_roles_with_no_options(name, values, role, saying):
     for result in (read_csv(frame := BASE.assign(**{name: values})), read_data(frame)):
         assert result.read_as.columns[name] == role
         assert warned(result, f"'{name}'", saying) if saying else result.warnings == []
+
+
+def test_a_weight_with_nothing_to_weigh_is_a_feature():
+    assert cells(read("group,weight\na,4.5\nb,6\n").groups) == {"weight": [4.5, 6]}
 
 
 def test_categories_by_option_and_by_type():

@@ -150,7 +150,7 @@ def test_units_and_currencies_are_never_mixed_in_silence():
     refusal("group,x\na,900\na,800\nb,1.2k\nb,1.4k\n", "Row 4", "'1.2k'")
 
 
-@pytest.mark.parametrize("units", [",mg", "-,[µmol/l]", "Unit,%", ",1/s", ",(°C)\n,avg"])
+@pytest.mark.parametrize("units", [",mg", ",-", "-,[µmol/l]", "Unit,%", ",1/s", ",(°C)\n,avg"])
 def test_a_row_of_units(units):
     result = read(SMALL.replace("\n", f"\n{units}\n", 1))
     assert contents(result) == contents(read(SMALL))
@@ -162,6 +162,21 @@ def test_a_row_of_units(units):
 @pytest.mark.parametrize("row", ["a,oops", "c,oops", ",#DIV/0!"])
 def test_a_bad_first_row_is_no_row_of_units(row):
     refusal(SMALL.replace("\n", f"\n{row}\n", 1), "Row 2")
+
+
+@pytest.mark.parametrize("remark", ["Source: the survey", "* estimated", "```"])
+def test_a_remark_below_the_table_is_no_group(remark):
+    result = read(f"{SMALL}\n{remark}\n")
+    assert result.groups.ids == ["a", "b"]
+    assert warned(result, "Row 7", remark)
+
+
+def test_visits_that_count_up_are_no_subtotals():
+    visits = pd.DataFrame({"group": np.arange(60).repeat(4), "visit": np.tile([1, 2, 3, 4], 60)})
+    table = visits.assign(
+        age=RANDOM.integers(18, 80, 60).repeat(4), ill=RANDOM.integers(2, size=240)
+    )
+    assert read_data(table).groups.n_observations == 240
 
 
 def test_ids_that_differ_only_in_case():

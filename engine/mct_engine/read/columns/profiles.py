@@ -74,7 +74,8 @@ class Profile:
             return "vectors"
         text = tidy(self._present)
         numbers = int((fits(text, "point") | fits(text, "comma")).sum())
-        numbers += pc.sum(pc.match_substring_regex(self._present, _NEARLY_A_NUMBER)).as_py()
+        if numbers or pc.count_distinct(text).as_py() > 12:  # else they are bands: <25 and >35
+            numbers += pc.sum(pc.match_substring_regex(self._present, _NEARLY_A_NUMBER)).as_py()
         return "numbers" if 2 * numbers >= len(text) or self.unit else "text"
 
     @cached_property
@@ -96,6 +97,8 @@ class Profile:
         if self.numbers is not None:
             return []
         cells = [cell for cell in self._present.unique().to_pylist() if cell.strip("0.,")]
+        if len(cells) > 1 and cells[1].endswith(cells[0].strip("[()]")):  # a row of units too
+            cells = cells[1:]
         found = [match for match in map(_QUANTITY.fullmatch, cells) if match]
         if len(found) < 0.9 * len(cells) or len(found) < 2:
             return []

@@ -255,7 +255,12 @@ class RoleFinder:
         roles, state, profiles = self._roles, self._state, self._profiles
         if self._counts_something():
             raise roles.nothing_to_cluster()
-        if "weight" in roles.single and not state.options.weight_column:
+        is_guess = "weight" in roles.single and not state.options.weight_column
+        if is_guess and not (roles.features or roles.categories):  # there is nothing to weigh
+            roles.release(at := roles.single["weight"])
+            roles.take(at, "feature")
+            roles.watched = [other for other in roles.watched if other != at]
+        elif is_guess:
             weights = profiles[roles.single["weight"]]
             is_bodily = any(not _BODY.isdisjoint(names.words(name)) for name in roles.names)
             # Counts and sampling weights start near one; what is weighed does not.

@@ -16,7 +16,7 @@ from mct_engine.read.state import ReadState
 from mct_engine.read.table import Batch, Batches, Table, plain_column
 
 _CELLS_IN_BATCH = 2**20
-_DAMAGE = (pa.ArrowException, OSError, ValueError, OverflowError)
+_DAMAGE = (pa.ArrowException, OSError, ValueError, OverflowError, KeyError)
 # Arrow cannot keep text in these encodings as a dictionary.
 _DELTAS = {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}
 

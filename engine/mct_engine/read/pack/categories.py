@@ -1,7 +1,5 @@
 """Columns of text as categories, and which of them can tell groups apart."""
 
-import re
-
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
@@ -16,10 +14,11 @@ from mct_engine.read.state import ReadState
 
 # Fewer than among numbers: "none" and "-" are levels as often as not.
 _BLANKS = frozenset(["nan", "null", "n/a", "<na>", "#n/a", "nat", "?"])
+_REGIONS = frozenset(["EU", "EMEA", "APAC", "LATAM"])
 _MOST_LEVELS = 200_000
 _CONSTANT = (
-    "constant within each group, so it may be a label. To use it, name it in `label_column`, "
-    "`annotation_columns` or `context_columns`"
+    "constant within each group, or nearly, so it may be a label. To use it, name it in "
+    "`label_column`, `annotation_columns`, `context_columns` or `category_columns`"
 )
 
 
@@ -49,9 +48,9 @@ class CategoryColumn:
         codes, levels, state = np.concatenate(self._parts)[order], self._book.names, self._state
         self._parts.clear()
         if (na := self._book.get("NA")) not in (None, BLANK):
-            # R's word for a blank is also a code, as of North America.
-            is_code = len(levels) > 2 and all(re.fullmatch("[A-Z]{2}", level) for level in levels)
-            if self.name in state.fitted.na_is_a_level if state.fitted else is_code:
+            # R's word for a blank is also North America.
+            is_place = not _REGIONS.isdisjoint(levels)
+            if self.name in state.fitted.na_is_a_level if state.fitted else is_place:
                 state.recipe.setdefault("na_is_a_level", []).append(self.name)
                 state.note(f"In {quote(self.name)}, 'NA' is a level. See `missing_values`.")
             else:
@@ -75,7 +74,9 @@ class CategoryColumn:
         highest = np.maximum.reduceat(codes, offsets[:-1])
         lowest = np.minimum.reduceat(codes.view(np.uint32), offsets[:-1])  # a blank is the greatest
         varies = lowest < highest
-        if not varies.any():
+        # A label stays one though it is mistyped in a few rows; a rare event is no label.
+        steady = highest[~varies & (highest != BLANK) & (np.diff(offsets) > 1)]
+        if not varies.any() or (6 * varies.sum() <= len(steady) and np.ptp(steady) > 0):
             return _CONSTANT
         # A level that only one group has says nothing of which groups are alike.
         filled = codes != BLANK
@@ -87,9 +88,4 @@ class CategoryColumn:
         recurs = 2 * n_levels <= len(codes)
         if shared < 0.5 and not (recurs and (shared > 0.1 or (n_groups < 4 and not is_id))):
             return ID_OF_GROUPS if is_id and n_levels < len(codes) else RARELY_SHARED
-        if varies.sum() < 0.1 * (highest != BLANK).sum():
-            self._state.warn(
-                f"{quote(self.name)} is a category, though it varies within only {varies.sum()} of "
-                "the groups. If it is a label, list it in `ignore_columns`."
-            )
         return None

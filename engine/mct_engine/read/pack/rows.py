@@ -25,6 +25,7 @@ from mct_engine.read.table import Batch, Batches, Table, as_mask, is_blank, no_r
 Mask = NDArray[np.bool_]
 DROP_REMEDY = "or set `drop_invalid_rows` to drop such rows"
 _UNIT = re.compile(r"(?!#|[+-]?inf|[<>~≈]|[+-]?[.,]?\d(?!/|0\^)).{1,24}", re.IGNORECASE)
+_REMARK = re.compile(r"^[^\w(\[+-]|:\s|(\s\S+){3}")
 _MOST_UNNAMED = 20_000
 
 
@@ -158,8 +159,15 @@ class RowReader:
             codes["group"] = self._unnamed_groups(batch, valid)
         elif (again := self.groups.get(self._table.names[single["group"]])) is not None:
             valid &= ~self._repeats_header(batch, codes["group"] == again)
+        footnotes = self._footnotes(batch, codes["group"]) if self._table.has_summaries else []
+        for at in footnotes:
+            remark = quote(self.groups.names[codes["group"][at]])
+            self._state.warn(f"{batch.place(at)} holds only a remark, {remark}, and was skipped.")
+            self._not_groups.add(int(codes["group"][at]))
+            valid[at] = True
         if not valid.all():
             self._judge(batch, valid, numbers, codes)
+        valid[footnotes] = False
         self._files.add(batch.file)
         check_groups(len(self.groups), self._state.limits)
         kept = valid.nonzero()[0]
@@ -177,13 +185,27 @@ class RowReader:
         self.has_blanks |= not complete.all()
         valid = ~np.asarray(np.isinf(numbers).any(axis=0))
         hollow = np.flatnonzero(np.isnan(features).all(axis=0))
-        valid[hollow[self._are_empty(batch, hollow)]] = False
+        valid[hollow[self._are_empty(batch, hollow, self._table.file_column)]] = False
         return valid
 
-    def _are_empty(self, batch: Batch, rows: NDArray[np.int64]) -> Mask:
+    def _footnotes(self, batch: Batch, groups: Codes) -> list[int]:
+        """The last rows, if each has nothing but a remark in the place of its group."""
+        column = self._roles.single.get("group")
+        if column in (None, self._table.file_column) or self._state.version < 2:
+            return []
+        found = []
+        for at in range(len(batch) - 1, max(0, len(batch) - 20), -1):
+            if groups[at] != BLANK and not _REMARK.search(self.groups.names[groups[at]]):
+                break
+            if not self._are_empty(batch, np.array([at]), column)[0]:
+                break
+            found += [at] if groups[at] != BLANK and (groups == groups[at]).sum() == 1 else []
+        return found
+
+    def _are_empty(self, batch: Batch, rows: NDArray[np.int64], but: int | None) -> Mask:
         empty = np.ones(len(rows), bool)
         for at in range(len(batch.columns)):
-            if empty.any() and at != self._table.file_column:
+            if empty.any() and at != but:
                 empty &= is_blank(batch.columns[at].take(rows))
         return empty
 
@@ -208,7 +230,7 @@ class RowReader:
         """Pass over empty rows, headers and units; refuse or count the rest."""
         bad, state = np.flatnonzero(~valid), self._state
         suspects = np.zeros(len(batch), bool)
-        suspects[bad[~self._are_empty(batch, bad)]] = True
+        suspects[bad[~self._are_empty(batch, bad, self._table.file_column)]] = True
         skipped = self._repeats_header(batch, suspects).copy()
         if skipped.any():
             state.note("Rows that repeat the header were skipped.")
@@ -246,9 +268,7 @@ class RowReader:
 
     def _holds_units(self, batch: Batch, at: int, numbers: Floats, codes: dict[str, Codes]) -> bool:
         """Whether a row under the header has words in place of all its numbers, and no group."""
-        words = [
-            batch.cell(at, self._numeric[i]) for i in np.flatnonzero(np.isinf(numbers[:, at]))[:50]
-        ]
+        words = [cell for index in self._numeric[:50] if (cell := batch.cell(at, index))]
         if not words or np.isfinite(numbers[:, at]).any() or not all(map(_UNIT.fullmatch, words)):
             return False
         groups = codes["group"]

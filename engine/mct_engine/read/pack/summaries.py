@@ -10,7 +10,7 @@ import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cache
-from math import prod
+from math import log, prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,8 +101,8 @@ class _Search:
                 matches += [match] if (match := self._edge(run, offset))[2] < 0.5 else []
                 if len(matches) < 0.7 * tried - 1.5:
                     break
-            # Groups that are copies of one another are one piece of evidence.
-            chances = {self._values[row].tobytes(): chance for row, _, chance in matches}
+            # Groups that match alike, as 1, 2, 3 does in each, are one piece of evidence.
+            chances = {round(log(chance), 3): chance for _, _, chance in matches}
             if len(matches) >= 0.7 * len(long) and _together(chances.values()) < _IF_PLAIN:
                 for row, span, _ in matches:
                     rest = range(row + 1, row - offset)
@@ -210,20 +210,21 @@ class _Search:
         sample = self._values[np.setdiff1d(seen, skip)].astype(float)
         grain = np.array([min(map(_step, column[:20]), default=1) for column in sample.T.tolist()])
         spread = np.nanstd(sample, axis=0)
+        spread = np.where(spread > 1e-9 * np.abs(mean), spread, np.nan)
         # Heavy tails (Cauchy's) keep a merely large value from counting as evidence.
-        density = spread / (np.pi * (spread**2 + (cells - mean) ** 2))
+        density = spread / (np.pi * (spread**2 + (np.array(statistics) - mean) ** 2))
         floors = [grain, grain / count, *[np.minimum(grain, steps)] * len(errors)][: len(errors)]
-        chances = np.maximum(2 * errors, floors) * density
+        chances = np.fmin(np.maximum(2 * errors, floors) * density, 1)  # 1 for a constant column
         chances = np.where(is_near, np.maximum(chances, (sample == cells).mean(axis=0)), np.inf)
         chances[2:] *= 3
         # One statistic for the whole row, or for each column a sum or a mean.
-        chances = np.vstack([chances, 2 * chances[:2].min(axis=0)])[:, filled & (spread > 0)]
+        chances = np.vstack([chances, 2 * chances[:2].min(axis=0)])[:, filled]
         misses = np.isinf(chances).sum(axis=1)
         joint = np.where(np.isinf(chances), 10, np.minimum(chances, 1)).prod(axis=1)
         # Some columns, such as ratios, may hold something else, if the rest leave no doubt.
         is_match = (misses == 0) | ((2 * misses <= chances.shape[1]) & (joint < _IF_PLAIN))
         best = float(joint[is_match].min(initial=1))
-        return best if best < 0.9 else 1
+        return max(best, 1e-300) if best < 0.9 else 1
 
 
 def _together(chances: Iterable[float]) -> float:
