@@ -18,9 +18,14 @@ def _rehearse(groups: Any, n_clusters: int = 2, **settings: Any) -> None:
     MCT(n_clusters, max_iter=2, n_init=1, n_threads=1, **settings).fit(groups)
 
 
-def _points(n_features: int = 2) -> list[Any]:
+def _points(n_features: int = 2, n_groups: int = 8) -> list[Any]:
     random = np.random.default_rng(0)
-    return [random.normal(j % 4 * 5, 1, (20, n_features)) for j in range(8)]
+    return [random.normal(j % 4 * 5, 1, (20, n_features)) for j in range(n_groups)]
+
+
+def _documents(n_groups: int) -> list[Any]:
+    random = np.random.default_rng(0)
+    return [[str(t) for t in j % 2 * 5 + random.integers(9, size=30)] for j in range(n_groups)]
 
 
 def _sentences() -> list[Any]:
@@ -43,10 +48,11 @@ def _rehearse_the_rest() -> None:
     _rehearse(_table())
 
 
-# Tiny fits that reach every kernel between them. The first two are what a default fit needs.
+# Tiny fits that reach every kernel between them. The first two are what a default fit needs,
+# with groups enough to have neighbours.
 STAGES: dict[str, Callable[[], None]] = {
-    "points": lambda: _rehearse(_points()),
-    "tokens": lambda: _rehearse(_sentences()),
+    "points": lambda: _rehearse(_points(n_groups=30)),
+    "tokens": lambda: _rehearse(_documents(n_groups=30)),
     "the rest": _rehearse_the_rest,
 }
 

@@ -36,9 +36,10 @@ def partition(positions: Floats, weights: Floats, offsets: Ints, limits: Ints) -
         order[rows] = rows[:, :1] + np.argsort(ranks[rows], axis=1)
     totals = segment_sums(weights[order], offsets)
     shares = weights / np.repeat(totals, sizes)
-    return Partition(
-        order, totals, *_partition(positions, shares, offsets, limits, order, keys, _DRAWS)
-    )
+    parts, counts = np.zeros(len(keys), np.int64), np.ones(len(limits), np.int64)
+    if (limits > 1).any():  # Otherwise the slowest kernels to compile are not needed.
+        _divide(positions, shares, offsets, limits, order, _DRAWS, parts, counts)
+    return Partition(order, totals, parts, counts, _group_keys(keys, shares, offsets, order))
 
 
 @kernel
@@ -188,22 +189,28 @@ def _centres(positions: Floats, weights: Floats, rows: Ints, limit: int, draws: 
 
 
 @kernel
-def _partition(
+def _group_keys(row_keys: Floats, weights: Floats, offsets: Ints, order: Ints) -> Floats:
+    keys = np.zeros(len(offsets) - 1)
+    for j in range(len(keys)):
+        for row in order[offsets[j] : offsets[j + 1]]:
+            key = row_keys[row]
+            keys[j] += weights[row] * (key + 0.3183 * key * key / (1.0 + abs(key)))
+    return keys
+
+
+@kernel
+def _divide(
     positions: Floats,
     weights: Floats,
     offsets: Ints,
     limits: Ints,
     order: Ints,
-    row_keys: Floats,
     draws: Floats,
-) -> tuple[Ints, Ints, Floats]:
-    parts = np.zeros(len(positions), np.int64)
-    counts, keys = np.ones(len(limits), np.int64), np.zeros(len(limits))
+    parts: Ints,
+    counts: Ints,
+) -> None:
     for j in range(len(limits)):
         rows = order[offsets[j] : offsets[j + 1]]
-        for row in rows:
-            key = row_keys[row]
-            keys[j] += weights[row] * (key + 0.3183 * key * key / (1.0 + abs(key)))
         if limits[j] == 1 or len(rows) < 2:
             continue
         training = rows[:: (len(rows) - 1) // _TRAINING_ROWS + 1].copy()
@@ -215,4 +222,3 @@ def _partition(
                 names[found[i]] = counts[j]
                 counts[j] += 1
             parts[rows[i]] = names[found[i]]
-    return parts, counts, keys
