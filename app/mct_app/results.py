@@ -99,15 +99,18 @@ def chosen_rows(
 def overview(model: MCT, labels: Labels) -> dict[str, Any]:
     """The map, the outliers and the clusters against the labels, of a model just fitted."""
     assignments = model.assignments_
-    farthest = np.lexsort((-assignments.distance, -assignments.outlier_score))[:SHOWN_OUTLIERS]
     return {
         "kind": model.kind_,
         "features": model.features_,
         "n_groups": len(assignments.ids),
         "map": group_map(model.insights_),
-        "outliers": assignment_items(assignments, farthest, labels),
+        "outliers": assignment_items(assignments, _oddest(assignments), labels),
         "labels": _label_counts(labels, assignments.cluster, len(model.clusters_)),
     }
+
+
+def _oddest(assignments: Assignments) -> NDArray[Any]:
+    return np.lexsort((-assignments.distance, -assignments.outlier_score))[:SHOWN_OUTLIERS]
 
 
 def _on_map(clusters: NDArray[Any], most: int = MAP_GROUPS) -> NDArray[Any]:
@@ -200,32 +203,36 @@ def populations(found: Insights) -> dict[str, Any]:
     return {"populations": found.populations.components, "table": found.population_table()}
 
 
-def report_data(
+def reported_groups(
     model: MCT,
     found: Insights,
     labels: Labels,
-    annotations: Context,
     groups_at: Callable[[list[int]], Iterable[Groups]],
-    **answers: Any,
-) -> dict[str, Any]:
-    """What `render_report` shows. `answers`: the fit, clusters, overview, map and dataset.
-
-    A report cannot ask for more, so it carries the typical and the odd groups, and some colourings.
-    """
+) -> list[dict[str, Any]]:
+    """The views that a report carries: each cluster's typical groups, and the oddest."""
     assignments = found.assignments
-    wanted = {group for cluster in answers["clusters"] for group in cluster["exemplars"]}
-    wanted |= {item["group"] for item in answers["overview"]["outliers"][:REPORTED_OUTLIERS]}
-    positions = [j for j, group in enumerate(assignments.ids) if group in wanted]
+    typical = {group for cluster in model.clusters_ for group in cluster["exemplars"]}
+    wanted = {j for j, group in enumerate(assignments.ids) if group in typical}
+    positions = sorted(wanted.union(_oddest(assignments)[:REPORTED_OUTLIERS].tolist()))
+    return [
+        group_view(model, found, assignments, labels, j, group)
+        for j, group in zip(positions, groups_at(positions), strict=True)
+    ]
+
+
+def report_data(
+    found: Insights, labels: Labels, annotations: Context, **answers: Any
+) -> dict[str, Any]:
+    """What `render_report` shows. `answers`: the fit, clusters, overview, groups, map and dataset.
+
+    A report cannot ask for a colouring, so it carries the first few.
+    """
     colours, most = Colours(found, labels, annotations), REPORTED_COLOURINGS
     colourings = {
         "annotation": {name: colours.of_annotation(name) for name in list(annotations)[:most]},
         "feature": {name: colours.of_feature(name) for name in found.colourings[:most]},
     }
     return answers | {
-        "groups": [
-            group_view(model, found, assignments, labels, j, group)
-            for j, group in zip(positions, groups_at(positions), strict=True)
-        ],
         "map": answers["map"] | colours.choices() | {"colourings": colourings},
         "features": found.feature_table(),
         "populations": populations(found),

@@ -107,15 +107,17 @@ def _report(model: MCT, read: ReadResult, title: str) -> str:
     from mct_app.web.report import render_report
 
     overview = results.overview(model, read.labels)
+    groups = results.reported_groups(
+        model, model.insights_, read.labels, lambda wanted: (read.groups.take([j]) for j in wanted)
+    )
     data = results.report_data(
-        model,
         model.insights_,
         read.labels,
         read.annotations,
-        lambda positions: (read.groups.take([j]) for j in positions),
         fit=results.outcome(model, read.labels) | {"name": model.name},
         clusters=model.clusters_,
         overview=overview,
+        groups=groups,
         map=overview["map"],
         dataset=describe(read),
     )

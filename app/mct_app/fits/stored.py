@@ -145,10 +145,15 @@ class StoredFit:
 
     def overview(self) -> dict[str, Any]:
         overview = orjson.loads(self._raw("overview"))
-        for item in overview["outliers"]:
+        return overview | {"outliers": self._named(overview["outliers"])}
+
+    def _named(self, items: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Stored assignments with today's names, in place of any that they had."""
+        for item in items:
+            item.pop("cluster_name", None)
             if name := self.cluster_names.get(item["cluster"]):
                 item["cluster_name"] = name
-        return overview
+        return items
 
     @cached_property
     def dataset(self) -> Row[Any]:
@@ -159,13 +164,22 @@ class StoredFit:
     def annotations(self) -> Context:
         return contents.annotations(self.database, self.dataset)
 
-    def insights(self, bundle_id: str | None) -> Insights:
-        """Served from this bundle, or with None, computed."""
+    def analyse(self, progress: Callable[[float], None]) -> dict[str, bytes]:
+        """The heavy work, for a worker. The methods below serve from the bundle of its values."""
         groups = contents.in_parts(self.database, self.dataset)
-        if bundle_id is None:
-            return self.model.insights(groups, self.assignments, self.annotations)
+        found = self.model.insights(groups, self.assignments, self.annotations)
+        packed = {name: b"".join(pack(*value)) for name, value in found.pack(progress).items()}
+        groups_at = partial(contents.groups_at, self.database, self.dataset)
+        views = results.reported_groups(self.model, found, self.labels, groups_at)
+        return packed | {"map": to_json(results.group_map(found)), "groups": to_json(views)}
+
+    def insights(self, bundle_id: str) -> Insights:
+        groups = contents.in_parts(self.database, self.dataset)
         stored = partial(self._store.cached, bundle_id, decode=unpack)
         return self.model.insights(groups, self.assignments, stored=stored)
+
+    def reported_groups(self, bundle_id: str) -> list[dict[str, Any]]:
+        return self._named(orjson.loads(bundles.load(self.database, bundle_id, "groups")))
 
     def map(self, bundle_id: str) -> dict[str, Any]:
         return self._store.cached(bundle_id, "map", orjson.loads)

@@ -15,7 +15,7 @@ from sqlalchemy import URL, Row
 
 from mct_app import results
 from mct_app.database.connection import Database, persist
-from mct_app.database.packing import pack, to_json
+from mct_app.database.packing import to_json
 from mct_app.datasets import contents
 from mct_app.datasets import service as dataset_service
 from mct_app.datasets.parts import RESTART_SECONDS, PartLoader, database_at
@@ -113,13 +113,11 @@ def analyse(report: Report, job: Job, url: URL, n_threads: int, _: str | None) -
     """A succeeded fit's insights, from one part of its data set at a time."""
     _yield_to_requests()
     relay = _Relay(report)
-    found = StoredResults(database_at(url)).of(job.fit_id).insights(None)
+    stored = StoredResults(database_at(url)).of(job.fit_id)
     try:
-        packed = found.pack(lambda share: relay(Progress("analysing", share, "Analysing the fit.")))
+        return {}, stored.analyse(lambda done: relay(Progress("analysing", done, "Analysing.")))
     except InvalidInput as error:
         raise Invalid(str(error)) from None
-    stored = {name: b"".join(pack(*value)) for name, value in packed.items()}
-    return {}, stored | {"map": to_json(results.group_map(found))}
 
 
 def _groups(dataset: Row[Any], url: URL, *, for_dask: bool) -> Groups | ShardedGroups:

@@ -125,7 +125,7 @@ def test_the_report_is_a_download_in_which_names_are_text(api, url):
     api.patch(url, json={"name": None, "cluster_names": {"0": None}})
     assert report.headers["content-disposition"].startswith("attachment")
     assert "&lt;b&gt;March" in report.text and "<b>March" not in report.text
-    assert '"\\u003c/script>"' in report.text
+    assert '"cluster_name":"\\u003c/script>"' in report.text.partition('"groups":[')[2]
 
 
 @pytest.mark.slow

@@ -1,7 +1,6 @@
 """The routes whose results a worker computes when they are first asked for."""
 
 from contextlib import suppress
-from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -220,14 +219,13 @@ def download_report(fit: Succeeded, bundle_id: Analysed, found: Found) -> Respon
     """One HTML file that shows the fit, and needs no server."""
     dataset = dataset_service.show(fit.dataset)
     data = results.report_data(
-        fit.model,
         found,
         fit.labels,
         fit.annotations,
-        partial(contents.groups_at, fit.database, fit.dataset),
         fit=service.get(fit.database, fit.id).model_dump(mode="json"),
         clusters=fit.clusters(),
         overview=fit.overview(),
+        groups=fit.reported_groups(bundle_id),
         map=fit.map(bundle_id),
         dataset=dataset.model_dump(mode="json"),
     )
