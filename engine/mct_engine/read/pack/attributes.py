@@ -111,9 +111,15 @@ def typed(
         kind = fitted.get(name) or _context_type(column, attributes, state)
         if is_context:
             state.recipe.setdefault("context", {})[name] = kind
-        columns[name] = (
-            _numbers(column, ids, state) if kind == "numeric" else np.array(values, object)
-        )
+        columns[name] = np.array(values, object)
+        try:
+            if kind == "numeric":
+                columns[name] = _numbers(column, ids, state)
+        except ReadError as error:
+            # An annotation that came with the files must not stand in the way of the fit.
+            if is_context or name in Header(list(columns)).split(state.options.annotation_columns):
+                raise
+            state.warn(f"The annotation {quote(name)} is read as categories. {error.detail}")
     return columns
 
 

@@ -52,6 +52,8 @@ def add_groups_table(
         if attributes.labels is not None:
             state.warn("Both tables have labels; those of the groups table are used.")
         attributes.labels = columns[label].values(codes)
+        if state.found_sample_sheet:  # a diagnosis is what its owner wants tested
+            attributes.add("annotation", table.names[label], attributes.labels, state)
     for name, at in [*context.items(), *((table.names[at], at) for at in asked)]:
         attributes.add(asked.get(at, "context"), name, columns[at].values(codes), state)
         if at in table.categorical:

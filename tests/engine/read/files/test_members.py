@@ -104,6 +104,17 @@ def test_a_table_that_lists_the_files_annotates_them(data):
     assert (list(result.annotations["age"]), result.groups.context) == ([30, 40], {})
 
 
+def test_its_labels_are_annotations_too():
+    result = read(as_zip({"meta.csv": "file,diagnosis\na.csv,ill\nb.csv,well\n"} | TWO))
+    assert result.labels == list(result.annotations["diagnosis"]) == ["ill", "well"]
+
+
+def test_a_stray_word_in_such_a_table_stops_nothing():
+    result = read(as_zip({"meta.csv": "file,age\na.csv,40.5\nb.csv,over 90\n"} | TWO))
+    assert list(result.annotations["age"]) == ["40.5", "over 90"]
+    assert warned(result, "'age'", "'over 90'")
+
+
 def test_an_archive_of_no_data():
     refusal(as_zip({"README.md": "Hello", "LICENSE": "MIT"}), "no data file", "'README.md'")
 
