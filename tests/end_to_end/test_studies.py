@@ -3,11 +3,14 @@
 import csv
 import re
 import sys
+from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
 from mct_client import APIError, Client
 from mct_engine import MCT
+from tests.engine.read.support import read
 from tests.support.examples import ROOT
 from tests.support.installed import run
 from tests.support.studies import blood, h5ad, single_cells, write_study
@@ -72,6 +75,34 @@ def test_fcs_files_through_the_sdk(server, tmp_path):
         with pytest.raises(APIError, match=r"'b.fcs'.*cut off"):
             client.datasets.create({"a.fcs": blood(0), "b.fcs": blood(1)[:-9]})
         assert len(list(client.datasets.list())) == stored
+
+
+class AnnData(SimpleNamespace):
+    """As much of anndata's class as the SDK uses. Its writing, too, changes `obs`."""
+
+    isbacked, raw = False, None
+
+    @property
+    def var_names(self):
+        return self.var.index
+
+    def write_h5ad(self, path):
+        path.write_bytes(h5ad(self))
+        self.obs["written"] = True
+
+
+def test_the_sdk_sends_an_anndata_as_it_is(server):
+    cells = single_cells(range(2), n_cells=2, n_genes=3)
+    obs = cells.obs.assign(day=pd.to_datetime(["2024-01-01"] * 2 + ["2024-02-01"] * 2))
+    data = AnnData(X=cells.X, obs=obs.copy(), var=pd.DataFrame(index=cells.var_names))
+    data.obsm, data.varm, data.layers = {}, {}, {"twice": 2 * cells.X}
+    with Client(server.url) as client:
+        shown = client.datasets.preview(data, layer="twice")
+    own = read(data, layer="twice")
+    assert shown.read_as.columns == own.read_as.columns
+    assert [[float(cell) for cell in row[-3:]] for row in shown.rows] == own.groups.points.tolist()
+    assert shown.rows[0][shown.columns.index("day")] == own.annotations["day"][0] == "2024-01-01"
+    assert data.obs.equals(obs)
 
 
 @pytest.mark.slow
