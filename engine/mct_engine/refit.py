@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -195,7 +196,7 @@ class _Resumption:
         return sample.improve(clusters, min(iterations, self.params.max_iter))
 
     def split(self, members: Ints) -> tuple[float, Ints]:
-        """What the best split of these groups gains, and the groups of one half.
+        """What the best split of these groups gains, and the groups of the stranger half.
 
         With no count given, only a half that the earlier fit has no place for will do: the same
         data then gives the same clusters.
@@ -210,8 +211,22 @@ class _Resumption:
             if np.ptp(labels) and np.ptp((halves := self.fitted(part, labels, 3)).labels):
                 gain = whole.value - halves.value
                 if gain > best[0] and (not automatic or self._is_new(part, halves, members, gain)):
-                    best = gain, members[halves.labels == 1]
+                    stranger = max((0, 1), key=lambda half: unusual[halves.labels == half].mean())
+                    best = gain, members[halves.labels == stranger]
         return best
+
+    def reunited(self, labels: Ints) -> Ints:
+        """A new kind of group that lay between earlier clusters was split from each of them."""
+        strange = [m for m in np.unique(labels) if self.unusual[labels == m].mean() > 2 / 3]
+        for one, other in combinations(strange, 2):
+            members = np.flatnonzero((labels == one) | (labels == other))
+            if other > self.labels.max() and len(np.unique(labels[members])) == 2:
+                part = self.sample.take(members)
+                halves = self.fitted(part, labels[members], 3)
+                gain = self.fitted(part, np.zeros_like(members), 3).value - halves.value
+                if not (np.ptp(halves.labels) and self._is_new(part, halves, members, gain)):
+                    labels[members] = one
+        return labels
 
     def _is_new(self, part: Sample, halves: Candidate, members: Ints, gain: float) -> bool:
         objective = part.objective
@@ -258,6 +273,8 @@ def _resume(
         if gain == -np.inf:
             break
         labels[half] = found[-1] + 1
+    if wanted == "auto":
+        labels = resumption.reunited(labels)
     best, params = resumption.fitted(sample, labels, 8), resumption.params
     used = np.unique(labels)
     while wanted != "auto" and len(best.clusters) > wanted:

@@ -9,7 +9,14 @@ import pytest
 from mct_engine import MCT, InvalidInput
 from tests.engine.cases import KINDS, points, tokens
 
-PLACES = {"a": (0, 0), "b": (6, 0), "c": (0, 6), "new": (14, -5), "b moved": (7, 0)}
+PLACES = {
+    "a": (0, 0),
+    "b": (6, 0),
+    "c": (0, 6),
+    "new": (14, -5),
+    "b moved": (7, 0),
+    "between": (9, 9),
+}
 
 
 def month(seed, **counts):
@@ -82,6 +89,20 @@ def test_a_stranger_does_not_inherit_a_vanished_clusters_name(first, n_clusters)
     later = MCT(n_clusters, start_from=first).fit(month(1, a=8, c=8, new=8))
     assert numbers(later) == {"a": {0}, "c": {2}, "new": {3}}
     assert statuses(later) == ["kept", "vanished", "kept", "appeared"]
+
+
+def test_a_new_kind_between_two_clusters_is_one_cluster(first):
+    groups = month(1, a=8, b=8, c=8, between=16)
+    for j in range(16):
+        groups[f"between 1-{j}"][:, j % 2] += 1.5
+    assert set(first.predict(groups)[-16:]) == {1, 2}
+    later = MCT(start_from=first).fit(groups)
+    assert numbers(later) == {"a": {0}, "b": {1}, "c": {2}, "between": {3}}
+
+
+def test_two_new_kinds_are_two_clusters(first):
+    later = MCT(start_from=first).fit(month(1, a=8, b=8, c=8, between=10, new=6))
+    assert numbers(later) == {"a": {0}, "b": {1}, "c": {2}, "between": {3}, "new": {4}}
 
 
 def test_a_cluster_that_moved_has_drifted(first):
