@@ -23,6 +23,7 @@ def of_data(read: ReadResult) -> str:
         features = read.groups.features
         held = f"{_counted(shape.n_rows, 'point')} of {_counted(shape.width, 'feature')}"
         held += f" ({listing(features, 6)})" if features else ""
+        held += f" and categories ({listing(read.categories, 6)})" if read.categories else ""
     else:
         held = _counted(shape.width, "distinct token")
     return f"Read {_counted(shape.n_groups, 'group')}, with {held}."
