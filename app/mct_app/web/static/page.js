@@ -8,6 +8,7 @@ import { datasetView } from "./page/dataset.js";
 import { fitView } from "./page/fit.js";
 import { homeView } from "./page/home.js";
 import { keyView } from "./page/key.js";
+import { watchReadiness } from "./page/readiness.js";
 import { uploadView } from "./page/upload.js";
 
 const main = document.getElementById("view");
@@ -18,9 +19,10 @@ function viewAt({ path: [section, id, view = ""], params }, signal) {
   // An id goes into request paths, so a crafted link must not be able to steer it elsewhere.
   const named = /^[\w-]+$/.test(id ?? "");
   if (!section) return homeView();
-  if (section === "new") return uploadView(signal);
+  if (section === "new") return uploadView(params, signal);
   if (section === "datasets" && named) return datasetView(id);
-  if (section === "fits" && named) return fitView(id, view, params, { signal, reload: show });
+  if (section === "fits" && named)
+    return fitView(id, view, params, { signal, reload: show, refresh });
   throw Object.assign(new Error("This address names no view."), { status: 404 });
 }
 
@@ -40,8 +42,16 @@ function failureView(error) {
   );
 }
 
-async function show(build = (signal) => viewAt(currentLocation(), signal)) {
-  const moveFocus = visit !== null;
+function currentView(signal) {
+  return viewAt(currentLocation(), signal);
+}
+
+/** Draw the view again, and leave the reader where they are. */
+function refresh() {
+  return show(currentView, false);
+}
+
+async function show(build = currentView, moveFocus = visit !== null) {
   visit?.abort();
   const { signal } = (visit = new AbortController());
   main.ariaBusy = "true";
@@ -71,3 +81,4 @@ for (const type of ["dragover", "drop"]) {
   );
 }
 show();
+watchReadiness();

@@ -33,7 +33,7 @@ export function objectiveChart(trace) {
 export function selectionChart(selection) {
   const candidates = [...selection].sort((first, second) => first.n_clusters - second.n_clusters);
   const counts = candidates.map((candidate) => candidate.n_clusters);
-  const chosen = candidates.filter((candidate) => candidate.chosen);
+  const chosen = candidates.filter((candidate) => candidate.chosen || candidate.plausible);
   return chart("The score of each candidate number of clusters", HEIGHT, () => ({
     traces: [
       line(
@@ -45,11 +45,11 @@ export function selectionChart(selection) {
         x: chosen.map((candidate) => candidate.n_clusters),
         y: chosen.map(({ score }) => score),
         mode: "markers+text",
-        text: "chosen",
+        text: chosen.map((candidate) => (candidate.chosen ? "chosen" : "")),
         textposition: "top center",
         textfont: { color: themeColor("text") },
         marker: {
-          size: 16,
+          size: chosen.map((candidate) => (candidate.chosen ? 18 : 13)),
           symbol: "circle-open",
           color: themeColor("accent"),
           line: { width: 2 },

@@ -13,6 +13,9 @@ import {
   moments,
 } from "./mixture.js";
 
+// More of a group's components than this would hide its points and one another.
+const MOST_OUTLINES = 8;
+
 /** Fewer ticks where their labels are long, as for a feature near 1.7e9 that varies by units. */
 function tickCount([low, high]) {
   return decimal(high, high - low).length > 8 ? 3 : 6;
@@ -36,7 +39,7 @@ function curve(mixture, feature, range, { name, color, filled }) {
     },
     fill: filled ? "tozeroy" : "none",
     fillcolor: faded(color, 0.2),
-    text: `${name}: mean ${decimal(mean, deviation)}, standard deviation ${decimal(deviation)}`,
+    text: `${plain(shorten(name, 40))}: mean ${decimal(mean, deviation)}, standard deviation ${decimal(deviation)}`,
     hoverinfo: "text",
   };
 }
@@ -174,9 +177,13 @@ export function pointsChart(plane, group, cluster, { colors, height }) {
   const points = group.points ?? [];
   const [x, y] = plane.features.map((feature) => points.map((point) => point[feature]));
   const owners = group.observation_components.slice(0, points.length);
+  const heaviest = [...group.components.keys()]
+    .sort((first, second) => group.components[second].weight - group.components[first].weight)
+    .slice(0, MOST_OUTLINES);
+  const outlined = heaviest.map((index) => group.components[index]);
   return chart("The group's points and local components", height, () => {
-    const outlines = group.components.map((component, index) => ({
-      ...ellipse(component, plane.features),
+    const outlines = heaviest.map((index) => ({
+      ...ellipse(group.components[index], plane.features),
       mode: "lines",
       line: { color: faded(colors[index], 0.6), width: 1 },
       fill: "toself",
@@ -197,7 +204,7 @@ export function pointsChart(plane, group, cluster, { colors, height }) {
       hoverinfo: "x+y+text",
     };
     const numbers = {
-      ...centres(plane, group.components, (index) => String(index + 1)),
+      ...centres(plane, outlined, (rank) => String(heaviest[rank] + 1)),
       mode: "text",
       textposition: "top right",
       textfont: { color: themeColor("text"), size: 11 },

@@ -1,87 +1,135 @@
 // The map of groups.
 
-import { clusterColor, faded, themeColor } from "../common/colors.js";
-import { shorten } from "../common/format.js";
+import { SCALE, clusterColor, faded, themeColor } from "../common/colors.js";
+import { clusterTitle, decimal, shorten } from "../common/format.js";
 import { axis, chart, plain } from "./chart.js";
 
 const LABEL_PIXELS = 23;
-// A number would hide too much of a cluster with fewer groups, so it goes above it.
-const SMALL_CLUSTER = 60;
+const LETTER_PIXELS = 7;
+// A label would hide too much of a cluster with fewer groups, so it goes above it.
+const SMALL_CLUSTER = 200;
+const MOST_NAMED = 10;
+const MOST_LEVELS = 12;
+const GREY = "#9aa3b2";
 
 function quantile(values, share) {
   return Float64Array.from(values).sort()[Math.floor(share * values.length)];
 }
 
-function byCluster(map) {
+function positionsOf(keys) {
   const members = new Map();
-  map.cluster.forEach((cluster, index) => {
-    if (!members.has(cluster)) members.set(cluster, []);
-    members.get(cluster).push(index);
+  keys.forEach((key, index) => {
+    if (!members.has(key)) members.set(key, []);
+    members.get(key).push(index);
   });
-  return [...members].sort(([first], [second]) => first - second);
+  return [...members];
 }
 
-/** Pixel offsets, upward, that keep each cluster's number clear of those before it. */
-function labelShifts(clusters, map, width, height) {
-  const scale = (values, pixels) => pixels / (Math.max(...values) - Math.min(...values) || 1);
-  const [perX, perY] = [scale(map.x, 0.88 * width), scale(map.y, 0.88 * height)];
+// A colouring is a list of layers: {members, and a color or a range with its values}.
+
+export function clusterLayers(map) {
+  return positionsOf(map.cluster)
+    .sort(([first], [second]) => first - second)
+    .map(([cluster, members]) => ({ cluster, members, color: clusterColor(cluster) }));
+}
+
+/** Numbers get a scale, which ignores the far ends; texts get a colour each, the commonest first. */
+export function valueLayers(values) {
+  const where = (test) => [...values.keys()].filter((index) => test(values[index]));
+  const blank = { name: "blank", members: where((value) => value === null), color: GREY };
+  const numbers = values.filter((value) => typeof value === "number");
+  if (numbers.length) {
+    const range = [quantile(numbers, 0.02), quantile(numbers, 0.98)];
+    if (range[0] === range[1]) range.splice(0, 2, Math.min(...numbers), Math.max(...numbers));
+    const layers = [blank, { members: where((value) => value !== null), range, values }];
+    return layers.filter(({ members }) => members.length);
+  }
+  const levels = positionsOf(values)
+    .filter(([name]) => name !== null)
+    .sort(([, first], [, second]) => second.length - first.length);
+  const rare = levels.slice(MOST_LEVELS).flatMap(([, members]) => members);
+  return [
+    blank,
+    { name: "rarer values", members: rare, color: "#5b6577", values },
+    ...levels
+      .slice(0, MOST_LEVELS)
+      .map(([name, members], rank) => ({ name, members, color: clusterColor(rank), values })),
+  ].filter(({ members }) => members.length);
+}
+
+/** Each cluster's name or number, so that colour is never the only cue. They keep clear of each other. */
+function clusterLabels(map, clusters, width, height) {
+  const extent = (values) => Math.max(...values) - Math.min(...values) || 1;
+  const scale = 0.88 * Math.min(width / extent(map.x), height / extent(map.y));
+  const layers = clusterLayers(map);
   const placed = [];
-  return clusters.map(({ ids, label }) => {
-    const [x, y] = [label.x * perX, label.y * perY];
+  return layers.map(({ cluster, members }) => {
+    const small = members.length < SMALL_CLUSTER;
+    const [xs, ys] = [map.x, map.y].map((column) => members.map((at) => column[at]));
+    const [x, y] = [quantile(xs, 0.5), quantile(ys, small ? 0.9 : 0.5)];
+    const name = layers.length <= MOST_NAMED && clusters[cluster].name;
+    const text = name ? shorten(name, width < 500 ? 12 : 20) : String(cluster);
+    const half = 8 + (LETTER_PIXELS * text.length) / 2;
     const clear = (shift) =>
       placed.every(
         (other) =>
-          Math.max(Math.abs(other.x - x), Math.abs(other.y - y - shift)) > LABEL_PIXELS - 2,
+          Math.abs(other.x - x * scale) > other.half + half ||
+          Math.abs(other.y - y * scale - shift) > LABEL_PIXELS - 2,
       );
-    const steps = ids.length < SMALL_CLUSTER ? [0.8, 1.8, -1, -2] : [0, 1, -1, 2, -2];
-    const shift = steps.map((step) => step * LABEL_PIXELS).find(clear) ?? 0;
-    placed.push({ x, y: y + shift });
-    return shift;
+    const steps = small ? [0.9, 1.9, -1, -2] : [0, 1, -1, 2, -2];
+    const yshift = steps.map((step) => step * LABEL_PIXELS).find(clear) ?? 0;
+    placed.push({ x: x * scale, y: y * scale + yshift, half });
+    return { cluster, x, y, yshift, text: plain(text) };
   });
 }
 
-/** `open(id)` is called for the group that is clicked. `focus()` may name one cluster to stress. */
-export function mapChart(map, { open, focus }) {
+function markerColors({ members, color, range, values }) {
+  if (!range) return { color };
+  const colorscale = SCALE.map((each, index) => [index / (SCALE.length - 1), each]);
+  return { color: members.map((at) => values[at]), cmin: range[0], cmax: range[1], colorscale };
+}
+
+/** `layers()` gives the colouring, `focus()` may name one cluster to stress, `open(id)` takes clicks. */
+export function mapChart(map, clusters, { layers, focus, open }) {
   const count = map.group.length;
-  const clusters = byCluster(map).map(([cluster, members]) => {
-    const [x, y, ids] = [map.x, map.y, map.group].map((column) => members.map((at) => column[at]));
-    const text = ids.map((id) => `${plain(shorten(id, 60))}<br>Cluster ${cluster}`);
-    const label = { x: quantile(x, 0.5), y: quantile(y, ids.length < SMALL_CLUSTER ? 0.95 : 0.5) };
-    return { cluster, x, y, ids, text, label };
-  });
-  return chart("Map of the groups, coloured by cluster", null, (width, height) => {
-    const size = Math.max(2.5, Math.min(12, (1.5 * Math.sqrt(width)) / count ** 0.28));
-    const dimmed = (cluster) => focus() !== null && focus() !== cluster;
-    const traces = clusters.map(({ cluster, x, y, ids, text }) => ({
-      x,
-      y,
-      text,
-      customdata: ids,
+  const hover = (at, value) =>
+    [map.group[at], clusterTitle(clusters[map.cluster[at]]), value]
+      .filter((line) => line !== undefined)
+      .map((line) => plain(typeof line === "number" ? decimal(line) : shorten(line, 60)))
+      .join("<br>");
+  return chart("Map of the groups", null, (width, height) => {
+    const size = Math.max(2.5, Math.min(11, (1.3 * Math.sqrt(width)) / count ** 0.28));
+    const dimmed = (cluster) => cluster !== undefined && focus() !== null && focus() !== cluster;
+    const traces = layers().map((layer) => ({
+      x: layer.members.map((at) => map.x[at]),
+      y: layer.members.map((at) => map.y[at]),
+      text: layer.members.map((at) => hover(at, layer.values?.[at])),
+      customdata: layer.members.map((at) => map.group[at]),
       mode: "markers",
-      marker: { size, color: faded(clusterColor(cluster), count > 5000 ? 0.55 : 0.8) },
-      opacity: dimmed(cluster) ? 0.12 : 1,
+      marker: { size, opacity: count > 5000 ? 0.55 : 0.8, ...markerColors(layer) },
+      opacity: dimmed(layer.cluster) ? 0.12 : 1,
       hoverinfo: "text",
     }));
-    // Numbers on the map, so that colour is never the only cue.
-    const shifts = labelShifts(clusters, map, width, height);
-    const annotations = clusters.map(({ cluster, label }, index) => ({
-      ...label,
-      yshift: shifts[index],
-      text: String(cluster),
-      showarrow: false,
-      width: 17,
-      font: { color: themeColor("text"), weight: 600 },
-      bgcolor: faded(themeColor("surface"), 0.88),
-      bordercolor: clusterColor(cluster),
-      borderwidth: 1.5,
-      opacity: dimmed(cluster) ? 0.2 : 1,
-    }));
-    const hidden = () => axis("", { visible: false, fixedrange: false });
+    const byCluster = layers()[0].cluster !== undefined;
+    const annotations = clusterLabels(map, clusters, width, height).map(
+      ({ cluster, ...label }) => ({
+        ...label,
+        showarrow: false,
+        borderpad: 2,
+        font: { color: themeColor("text"), weight: 600 },
+        bgcolor: faded(themeColor("surface"), 0.88),
+        bordercolor: byCluster ? clusterColor(cluster) : themeColor("edge"),
+        borderwidth: 1.5,
+        opacity: dimmed(cluster) ? 0.2 : 1,
+      }),
+    );
+    const xaxis = axis("", { visible: false, fixedrange: false });
+    const yaxis = { ...xaxis, scaleanchor: "x" };
     // Under a finger, dragging has to scroll the page.
     const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
     return {
       traces,
-      layout: { xaxis: hidden(), yaxis: hidden(), annotations, dragmode, uirevision: "kept" },
+      layout: { xaxis, yaxis, annotations, dragmode, uirevision: "kept" },
       config: {
         displayModeBar: "hover",
         modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],

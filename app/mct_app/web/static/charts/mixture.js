@@ -122,6 +122,17 @@ export function ellipse(component, [x, y]) {
   };
 }
 
+/** A category's [level, share] pairs, commonest first, as far as the components list them. */
+export function levelShares(mixture, category) {
+  const totals = new Map();
+  for (const { weight, categories } of mixture) {
+    for (const [level, share] of Object.entries(categories?.[category] ?? {})) {
+      totals.set(level, (totals.get(level) ?? 0) + weight * share);
+    }
+  }
+  return [...totals].sort(([, first], [, second]) => second - first);
+}
+
 /** The likeliest tokens of a categorical mixture, as far as its components list them. */
 export function topTokens(mixture) {
   const totals = new Map();

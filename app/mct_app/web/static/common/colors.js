@@ -37,7 +37,17 @@ const COMPONENTS = [
   "#5b93d6",
   "#d9604c",
   "#8a94a6",
+  "#c9c24a",
+  "#c27fd6",
+  "#4dbd8f",
+  "#f0a9a0",
+  "#a9c8f0",
+  "#c9a97e",
+  "#9ad8d8",
 ];
+
+// From low to high.
+export const SCALE = ["#2f5fc4", "#5fb0d0", "#c9c9b8", "#f0a040", "#cf3340"];
 
 export function clusterColor(cluster) {
   return CLUSTERS[cluster % CLUSTERS.length];

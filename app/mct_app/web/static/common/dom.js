@@ -26,3 +26,13 @@ export function fill(element, ...content) {
   element.replaceChildren(children);
   return element;
 }
+
+/** Replace an element's content, and keep a table's scroll, and the focus by its `data-focus`. */
+export function redraw(element, ...content) {
+  const focused = element.contains(document.activeElement) && document.activeElement.dataset.focus;
+  const left = element.querySelector(".scroll")?.scrollLeft;
+  fill(element, content);
+  if (focused && left) element.querySelector(".scroll")?.scrollTo({ left });
+  if (!focused) return;
+  element.querySelector(`[data-focus="${CSS.escape(focused)}"]`)?.focus({ preventScroll: true });
+}

@@ -30,8 +30,22 @@ export function shorten(text, length) {
   return characters.length > length ? `${characters.slice(0, length - 1).join("")}…` : text;
 }
 
-export function listed(words) {
-  return new Intl.ListFormat("en-GB").format(words);
+/** "a, b and c"; past `most` words, "a, b and 7 more". */
+export function listed(words, most = Infinity) {
+  const rest = words.length > most + 1 ? [`${integer(words.length - most)} more`] : [];
+  const shown = rest.length ? words.slice(0, most) : words;
+  return new Intl.ListFormat("en-GB").format([...shown, ...rest].map(String));
+}
+
+/** A fit field's value, or a dash where it has none. */
+export function setting(value) {
+  if (value === null || value === undefined) return "–";
+  const fraction = typeof value === "number" && !Number.isInteger(value);
+  return String(fraction ? Number(value.toPrecision(4)) : value);
+}
+
+export function clusterTitle({ cluster, name }) {
+  return name ?? `Cluster ${cluster}`;
 }
 
 export function capitalised(text) {

@@ -1,5 +1,7 @@
 // A view's address is the URL's fragment, such as "#/fits/ID/groups?cluster=2".
 
+import { redraw } from "./dom.js";
+
 export function currentLocation() {
   const [path, query = ""] = location.hash.slice(1).split(/\?(.*)/s);
   return { path: path.split("/").filter(Boolean), params: new URLSearchParams(query) };
@@ -27,7 +29,7 @@ export function remember(settings) {
 export function present(view, { moveFocus }) {
   const main = document.getElementById("view");
   const onTabs = document.activeElement?.closest(".tabs");
-  main.replaceChildren(view);
+  redraw(main, view);
   const heading = main.querySelector("h1");
   document.title = heading ? `${heading.textContent} · MCT` : "MCT";
   const tab = onTabs && main.querySelector(".tabs [aria-current]");

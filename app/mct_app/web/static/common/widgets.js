@@ -1,6 +1,6 @@
 // Small pieces that many views use.
 
-import { h } from "./dom.js";
+import { fill, h } from "./dom.js";
 
 let fieldCount = 0;
 
@@ -33,21 +33,33 @@ export function facts(pairs) {
   );
 }
 
-/** `columns` are [heading, item => cell, class?]. */
-export function table(name, columns, items) {
-  const headings = columns.map(([heading, , kind]) =>
-    h("th", { scope: "col", class: kind }, heading),
+/** A panel with controls beside its heading. */
+export function panelWith(controls, title, hint, ...content) {
+  const heading = h("div", h("h2", title), hint && h("p.hint", hint));
+  return h("section.panel.stack", h("header.row.apart.top", heading, controls), content);
+}
+
+/** `draw(answer)`, with a note in its place while `answer` is still a promise. */
+export function later(answer, draw) {
+  if (!(answer instanceof Promise)) return draw(answer);
+  const holder = h("div.stack", h("p.empty.waiting", "Working this out, once for this fit…"));
+  answer.then(
+    (value) => fill(holder, draw(value)),
+    (error) => error.name === "AbortError" || fill(holder, errorNotice(error.message)),
   );
-  const row = (item) =>
-    h(
-      "tr",
-      columns.map(([, cell, kind]) => h("td", { class: kind }, cell(item))),
-    );
-  return h(
-    "div.scroll",
-    { role: "region", "aria-label": name, tabindex: 0 },
-    h("table", h("thead", h("tr", headings)), h("tbody", items.map(row))),
-  );
+  return holder;
+}
+
+export function dot(color) {
+  return h("span.dot", { style: { "--color": color } });
+}
+
+/** One bar of several shares. `parts` are {share, color, title, text?}. */
+export function stackedBar(parts) {
+  const piece = ({ share, color, title, text }) =>
+    h("span", { title, style: { "--share": `${100 * share}%`, "--color": color } }, text);
+  const label = parts.map(({ title }) => title).join(", ");
+  return h("div.stacked", { role: "img", "aria-label": label }, parts.map(piece));
 }
 
 export function meter(share, color) {

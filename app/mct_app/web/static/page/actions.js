@@ -11,7 +11,10 @@ export async function attempt(outlet, work, remedy) {
     await work();
   } catch (error) {
     if (error.status === 401) dispatchEvent(new Event("key-needed"));
-    else if (error.name !== "AbortError") fill(outlet, errorNotice(error.message, remedy?.(error)));
+    else if (error.name !== "AbortError") {
+      fill(outlet, errorNotice(error.message, remedy?.(error)));
+      outlet.scrollIntoView({ block: "nearest" });
+    }
   }
 }
 

@@ -4,6 +4,7 @@ import { h } from "../common/dom.js";
 import { queryString } from "../common/location.js";
 
 const KEY = "mct-api-key";
+const RETRY_MILLISECONDS = 2000;
 const UNREACHABLE = "The server does not answer. Check that it is running, then try again.";
 
 export const apiKey = {
@@ -49,12 +50,32 @@ async function send(path, { params = {}, json, headers, ...request } = {}) {
   return response;
 }
 
-export async function get(path, params) {
-  return (await send(path, { params })).json();
+export async function get(path, params, request) {
+  return (await send(path, { params, ...request })).json();
+}
+
+export function pause() {
+  return new Promise((resolve) => setTimeout(resolve, RETRY_MILLISECONDS));
+}
+
+/** Ask again for as long as the server says that a worker is still computing the answer. */
+export async function patiently(ask) {
+  for (;;) {
+    try {
+      return await ask();
+    } catch (error) {
+      if (error.status !== 503) throw error;
+    }
+    await pause();
+  }
 }
 
 export async function post(path, json) {
   return (await send(path, { method: "POST", json })).json();
+}
+
+export async function patch(path, json) {
+  return (await send(path, { method: "PATCH", json })).json();
 }
 
 export function remove(path) {
@@ -66,9 +87,9 @@ export function nextQuery({ next }) {
   return next && Object.fromEntries(new URL(next, location.href).searchParams);
 }
 
-export function multipart(file, groupsTable) {
+export function multipart(files, groupsTable) {
   const body = new FormData();
-  body.append("file", file);
+  for (const file of files) body.append("file", file);
   if (groupsTable) body.append("groups", groupsTable);
   return body;
 }

@@ -3,26 +3,11 @@
 import { h } from "../common/dom.js";
 import { integer } from "../common/format.js";
 import { facts, panel, warnings } from "../common/widgets.js";
+import { readingDetails } from "../results/reading.js";
 import { actionButton } from "./actions.js";
 import { get, remove } from "./api.js";
 import { fitForm } from "./fit-form.js";
 import { crumbs, datasetName, fitsTable, growingList, when } from "./lists.js";
-import { readAsFacts } from "./preview.js";
-
-const MOST_NAMES = 40;
-
-function roleFacts({ columns, groups_columns: extra }) {
-  const byRole = new Map();
-  for (const [column, role] of Object.entries({ ...extra, ...columns })) {
-    if (!byRole.has(role)) byRole.set(role, []);
-    byRole.get(role).push(column);
-  }
-  return [...byRole].map(([role, names]) => [
-    `Read as ${role.replace("_", " ")}`,
-    names.slice(0, MOST_NAMES).join(", ") +
-      (names.length > MOST_NAMES ? ` and ${integer(names.length - MOST_NAMES)} more` : ""),
-  ]);
-}
 
 export async function datasetView(id) {
   const dataset = await get(`datasets/${id}`);
@@ -47,6 +32,7 @@ export async function datasetView(id) {
     dataset.kind === "points"
       ? ["Features", integer(dataset.features.length)]
       : ["Distinct tokens", integer(dataset.vocabulary_size)],
+    ["Categories", dataset.categories.length ? integer(dataset.categories.length) : null],
     ["Labels", dataset.has_labels ? "yes" : "no"],
     ["Added", when(dataset.created_at)],
   ]);
@@ -58,11 +44,6 @@ export async function datasetView(id) {
     warnings(dataset.warnings),
     panel("New fit", "The defaults suit most data.", form.element),
     panel("Fits", null, fits),
-    panel(
-      "How it was read",
-      null,
-      facts(readAsFacts(dataset.read_as)),
-      facts(roleFacts(dataset.read_as)),
-    ),
+    panel("How it was read", null, readingDetails(dataset)),
   );
 }

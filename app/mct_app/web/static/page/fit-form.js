@@ -5,6 +5,7 @@ import { address } from "../common/location.js";
 import { field, select } from "../common/widgets.js";
 import { press } from "./actions.js";
 import { post } from "./api.js";
+import { finishedFits } from "./lists.js";
 
 const WHOLE = { min: 1, step: 1 };
 const REAL = { min: 0, step: "any" };
@@ -12,6 +13,7 @@ const REAL = { min: 0, step: "any" };
 const NUMBERS = [
   ["n_local", "Most components in a group", WHOLE],
   ["n_global", "Most components in a cluster", WHOLE],
+  ["neighbours", "How many refine the clusters; 0 for none", { min: 0, step: 1 }],
   ["seed", "Same seed, same clusters", { min: 0, step: 1, placeholder: "0" }],
   ["n_init", "Starts to try", WHOLE],
   ["max_iter", "Most iterations", WHOLE],
@@ -35,9 +37,10 @@ function settings(form) {
 
 /**
  * `dataset(outlet)` gives the data set to fit, and may show its upload in `outlet`. `first` is an
- * extra field; `remedy(error)` may add to an error.
+ * extra field; `remedy(error)` may add to an error. A fit given as `earlier` is the one to start
+ * from, and lends its settings.
  */
-export function fitForm({ dataset, first, remedy }) {
+export function fitForm({ dataset, first, remedy, earlier }) {
   const outlet = h("div");
   const start = h("button.button.primary", "Find clusters");
   const family = select(
@@ -58,6 +61,19 @@ export function fitForm({ dataset, first, remedy }) {
     "default",
     { name: "preset" },
   );
+  const startFrom = select(
+    [["", "nothing"], ...(earlier ? [[earlier.id, "the earlier fit"]] : [])],
+    earlier?.id,
+    {
+      name: "start_from",
+    },
+  );
+  const offerFits = async () => {
+    const fits = await finishedFits(earlier?.id).catch(() => null);
+    if (!fits) return;
+    const choices = [["", "nothing"], ...fits.map(({ choice }) => choice)];
+    fill(startFrom, [...select(choices, startFrom.value).options]);
+  };
   const number = (name, limits) =>
     h("input", { type: "number", name, placeholder: "automatic", ...limits });
   const offer = (control, offered) => (control.disabled = control.parentElement.hidden = !offered);
@@ -76,11 +92,14 @@ export function fitForm({ dataset, first, remedy }) {
     h("summary", "More settings"),
     h(
       "div.fields",
+      field("name", h("input", { name: "name", maxlength: 200 }), "What to call this fit"),
+      field("start_from", startFrom, "Keep a fit's cluster numbers and names"),
       field("preset", preset, "Tuned, or as published"),
       field("covariance", covariance, "Shape of a Gaussian component"),
       NUMBERS.map(([name, hint, limits]) => field(name, number(name, limits), hint)),
     ),
   );
+  more.addEventListener("toggle", offerFits, { once: true });
   // The browser cannot point at an invalid field that is folded away.
   more.addEventListener("invalid", () => (more.open = true), true);
   const element = h(
@@ -96,6 +115,12 @@ export function fitForm({ dataset, first, remedy }) {
     outlet,
     more,
   );
+  for (const [name, value] of Object.entries(earlier?.asked ?? {})) {
+    // The number of clusters is left open, so that new ones can appear.
+    const carried = !["n_clusters", "name", "start_from"].includes(name);
+    const control = carried && element.elements.namedItem(name);
+    if (control) control.value = value;
+  }
   family.addEventListener("change", () => offer(covariance, !family.value));
   return {
     element,

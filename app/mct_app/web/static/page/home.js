@@ -2,13 +2,16 @@
 
 import { h } from "../common/dom.js";
 import { panel } from "../common/widgets.js";
-import { get } from "./api.js";
 import { dropZone } from "./files.js";
-import { datasetsTable, fitsTable, growingList } from "./lists.js";
+import { datasetsOf, datasetsTable, fitsTable, growingList } from "./lists.js";
 import { startWith } from "./upload.js";
 
 const SHAPES = [
-  ["Points", "measurements", "patient,cd15,cd45\np1,0.64,0.42\np1,0.31,0.77\np2,0.58,0.40"],
+  [
+    "Rows",
+    "numbers, categories, blanks",
+    "customer,shop,price\nc1,north,4.20\nc1,south,\nc2,north,18.50",
+  ],
   ["Tokens", "words or tags", "recipe,token,count\nr1,basil,2\nr1,tomato,5\nr2,ginger,1"],
   ["Text", "split for you", "id,text\na,Quiet and clean\nb,Lost my booking\nc,Clean rooms"],
 ];
@@ -21,7 +24,7 @@ function introduction() {
       h("h1", "Find clusters of groups"),
       h(
         "p.muted",
-        "Patients by their cells, documents by their words, days by their hours. Bring a table with a row for each observation, and a column that names its group.",
+        "Customers by their purchases, patients by their cells, documents by their words. Bring a table with a row for each observation, and a column that names its group.",
       ),
       h(
         "div.shapes",
@@ -40,13 +43,7 @@ export async function homeView() {
     for (const dataset of items) datasets.set(dataset.id, dataset);
     return datasetsTable(items);
   };
-  const drawFits = async (fits) => {
-    const missing = new Set(fits.map((fit) => fit.dataset_id).filter((id) => !datasets.has(id)));
-    await Promise.all(
-      [...missing].map(async (id) => datasets.set(id, await get(`datasets/${id}`))),
-    );
-    return fitsTable(fits, datasets);
-  };
+  const drawFits = async (fits) => fitsTable(fits, await datasetsOf(fits, datasets));
   const datasetList = await growingList(
     "datasets",
     { limit: 10 },

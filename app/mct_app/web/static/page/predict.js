@@ -1,46 +1,48 @@
 // Assigning the groups of a new file to a fit's clusters.
 
-import { clusterColor } from "../common/colors.js";
 import { fill, h } from "../common/dom.js";
 import { counted, integer } from "../common/format.js";
-import { meter, panel, warnings } from "../common/widgets.js";
-import { assignmentsTable, clusterName } from "../results/assignments.js";
-import { headline } from "../results/traits.js";
+import { sortableTable } from "../common/tables.js";
+import { panel, warnings } from "../common/widgets.js";
+import { assignmentColumns, rankedCluster } from "../results/assignments.js";
+import { columnsWith } from "../results/reading.js";
 import { actionButton, attempt, uploadProgress } from "./actions.js";
 import { download, multipart, upload } from "./api.js";
-import { dropZone, fileButton } from "./files.js";
-import { readOptionsForm, remedies } from "./read-options.js";
+import { dropZone, fileButton, filesTitle } from "./files.js";
+import { TEXT_FILE_OPTIONS, readOptionsForm, remedies } from "./read-options.js";
 
 const ROWS_SHOWN = 200;
 
 function tally(source, items) {
   const counts = source.clusters.map(() => 0);
   for (const { cluster, unknown } of items) if (!unknown) counts[cluster] += 1;
-  const rows = source.clusters
-    .filter(({ cluster }) => counts[cluster])
-    .map((each) =>
-      h(
-        "li",
-        clusterName(each.cluster),
-        meter(counts[each.cluster] / Math.max(...counts), clusterColor(each.cluster)),
-        h("span.number", integer(counts[each.cluster])),
-        h("span.hint.clip", headline(each, source)),
-      ),
-    );
+  const rows = counts.map(
+    (count, cluster) =>
+      count > 0 && rankedCluster(source, cluster, count / Math.max(...counts), integer(count)),
+  );
   return h("ul.ranking.wide", rows);
 }
 
-function predictions(source, file, answer, save) {
+function predictions(source, files, answer, save) {
   const outlet = h("div");
   const { items } = answer;
-  const title = h("h2", { tabindex: -1 }, `${counted(items.length, "group")} in ${file.name}`);
+  const title = h(
+    "h2",
+    { tabindex: -1 },
+    `${counted(items.length, "group")} in ${filesTitle(files)}`,
+  );
+  // A new group has no view to open, even if a fitted one has its id.
+  const columns = assignmentColumns(
+    { ...source, hasGroup: () => false },
+    items.some(({ label }) => label),
+  );
   return h(
     "section.panel.stack",
     h("header.row.apart", title, actionButton("", "Download predictions", outlet, save)),
     outlet,
     warnings(answer.warnings),
     tally(source, items),
-    assignmentsTable("Predictions", items.slice(0, ROWS_SHOWN), null),
+    sortableTable("Predictions", columns, items, ROWS_SHOWN),
     items.length > ROWS_SHOWN &&
       h("p.hint", `These are the first ${ROWS_SHOWN}. The download has them all.`),
   );
@@ -54,17 +56,17 @@ export function predictView(source) {
     h("div"),
     h("span.hint"),
   ];
-  const chosen = { file: null, groupsTable: null, options: {} };
+  const chosen = { files: null, groupsTable: null, options: {} };
   let request = null;
 
   function predict(changes) {
-    const { file, groupsTable, options: params } = Object.assign(chosen, changes);
+    const { files, groupsTable, options: params } = Object.assign(chosen, changes);
     if (groupsTable) fill(groupsName, groupsTable.name);
-    if (!file) return;
+    if (!files) return;
     request?.abort();
     request = new AbortController();
     fill(result);
-    const body = multipart(file, groupsTable);
+    const body = multipart(files, groupsTable);
     const save = () =>
       download("predictions.csv", path, {
         method: "POST",
@@ -76,7 +78,7 @@ export function predictView(source) {
       const onprogress = uploadProgress(outlet, "Assigning…");
       const answer = await upload(path, body, { params, signal: request.signal, onprogress });
       fill(outlet);
-      fill(result, predictions(source, file, answer, save))
+      fill(result, predictions(source, files, answer, save))
         .querySelector("h2")
         .focus();
     };
@@ -93,23 +95,23 @@ export function predictView(source) {
   }
 
   function drawOptions() {
-    const offered = { texts: { group_column: "Group column" }, switches: ["drop_invalid_rows"] };
+    const offered = ["group_column", ...TEXT_FILE_OPTIONS, "missing_values", "drop_invalid_rows"];
     fill(optionsHolder, readOptionsForm(chosen.options, typeOption, offered));
   }
 
   drawOptions();
   source.signal.addEventListener("abort", () => request?.abort());
-  const hasContext = source.dataset.context_columns.length > 0;
+  const needsTable = columnsWith(["context", "batch"], source.dataset.read_as).length > 0;
   return h(
     "div.stack",
     panel(
       "Assign new groups",
       "The file needs the columns that were fitted, in any order. The clusters do not change, and nothing is stored.",
-      dropZone("Drop a file of new groups here", (file) => predict({ file })),
-      hasContext &&
+      dropZone("Drop a file of new groups here", (files) => predict({ files })),
+      needsTable &&
         h(
           "div.row",
-          fileButton("Add a groups table", (groupsTable) => predict({ groupsTable })),
+          fileButton("Add a groups table", ([groupsTable]) => predict({ groupsTable })),
           groupsName,
         ),
       outlet,

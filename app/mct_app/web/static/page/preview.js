@@ -2,15 +2,16 @@
 
 import { fill, h } from "../common/dom.js";
 import { integer } from "../common/format.js";
-import { errorNotice, facts, field, message, select, warnings } from "../common/widgets.js";
+import { errorNotice, facts, field, select, warnings } from "../common/widgets.js";
+import { formatFacts, readingNotes } from "../results/reading.js";
 import { multipart, upload } from "./api.js";
 import { remedies } from "./read-options.js";
-import { previewTable } from "./roles.js";
+import { groupColumnMenus, previewTable } from "./roles.js";
 
 const LARGE_BYTES = 32 * 2 ** 20;
 const HEAD_BYTES = 4 * 2 ** 20;
 const COLUMNS_AT_ONCE = 50;
-const SEPARATORS = { ",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space" };
+const GROUPS_TABLE = /(^|\/)(groups|labels)\.[^/]*$/i;
 
 /** The first lines of a large text table, so that each correction need not send all of it. */
 async function headOf(file) {
@@ -27,22 +28,19 @@ async function headOf(file) {
   return end ? new File([bytes.subarray(0, end)], file.name) : file;
 }
 
-/** The server's preview, with `partial` set where it saw only the beginning of the file. */
-export async function fetchPreview({ file, groupsTable, options }, request) {
-  const head = await headOf(file);
-  const partial = head !== file;
-  const body = multipart(head, partial ? null : groupsTable);
-  return { ...(await upload("datasets/preview", body, { params: options, ...request })), partial };
+/** The first files of a large study, and any groups table among the rest. */
+function firstOf(files) {
+  let bytes = 0;
+  const fits = (file, index) => (bytes += file.size) < LARGE_BYTES || index < 2;
+  return files.filter((file, index) => fits(file, index) || GROUPS_TABLE.test(file.name));
 }
 
-export function readAsFacts(readAs) {
-  return [
-    ["Format", [readAs.format, readAs.compression].filter(Boolean).join(", ")],
-    ["Sheet", readAs.sheet],
-    ["Encoding", readAs.encoding],
-    ["Separator", SEPARATORS[readAs.separator] ?? readAs.separator],
-    ["Decimal mark", readAs.decimal],
-  ];
+/** The server's preview, with `partial` set where it saw only the beginning of the data. */
+export async function fetchPreview({ files, groupsTable, options }, request) {
+  const head = files.length > 1 ? firstOf(files) : [await headOf(files[0])];
+  const partial = files.some((file, index) => file !== head[index]);
+  const body = multipart(head, groupsTable);
+  return { ...(await upload("datasets/preview", body, { params: options, ...request })), partial };
 }
 
 function pagedTable(preview, draft, chooseRole) {
@@ -86,15 +84,12 @@ function unheeded({ read_as: readAs, problem }, choice) {
 export function previewContent(preview, draft, choice, { chooseRole, setOption, undo }) {
   const { read_as: readAs, problem, partial } = preview;
   const total = (count) => (partial || count === null ? null : integer(count));
-  const extra = Object.entries(readAs.groups_columns ?? {}).map(
-    ([column, role]) => `“${column}” as ${role}`,
-  );
   return [
     facts([
       ["Kind", preview.kind],
       ["Groups", total(preview.n_groups)],
       ["Observations", total(preview.n_observations)],
-      ...readAsFacts(readAs),
+      ...formatFacts(readAs),
     ]),
     problem && errorNotice(problem.detail, remedies(problem, setOption)),
     warnings([...unheeded(preview, choice), ...preview.warnings]),
@@ -102,14 +97,17 @@ export function previewContent(preview, draft, choice, { chooseRole, setOption, 
       !draft.options.wide_counts &&
       remedies({ option: "wide_counts" }, setOption),
     preview.columns.length > 0 && pagedTable(preview, draft, chooseRole),
+    groupColumnMenus(preview, chooseRole),
     Object.values(draft.options).some(Boolean) &&
       h("div", h("button.link", { type: "button", onclick: undo }, "Undo my changes")),
     h(
       "div.hint",
-      readAs.notes.map((note) => h("p", message(note))),
-      extra.length > 0 && h("p", `The groups table's columns: ${extra.join(", ")}.`),
+      readingNotes(readAs),
       partial &&
-        h("p", "This large file was previewed from its beginning. All of it is checked on upload."),
+        h(
+          "p",
+          "This large data set was previewed from its beginning. All of it is checked on upload.",
+        ),
     ),
   ];
 }

@@ -6,11 +6,11 @@ import { capitalised, percent } from "../common/format.js";
 import { address } from "../common/location.js";
 import { errorNotice } from "../common/widgets.js";
 import { actionButton } from "./actions.js";
-import { get, listen, post, remove } from "./api.js";
+import { get, listen, pause, post, remove } from "./api.js";
 import { crumbs, datasetName, statusBadge } from "./lists.js";
+import { watchReadiness } from "./readiness.js";
 
-const RETRY_MILLISECONDS = 2000;
-const QUEUED = "Waiting for a worker. If no other fit is running, start one with “mct worker”.";
+const QUEUED = "Waiting for a worker. It starts by itself when one is free.";
 
 export function isActive({ status }) {
   return status === "queued" || status === "running";
@@ -31,7 +31,7 @@ async function follow(id, signal, { update, interrupted }) {
       if (error.status >= 400 && error.status < 500) return;
       interrupted();
     }
-    if (active) await new Promise((resolve) => setTimeout(resolve, RETRY_MILLISECONDS));
+    if (active) await pause();
   }
 }
 
@@ -53,6 +53,7 @@ export function progressView(fit, dataset, { signal, reload }) {
   const interrupted = () =>
     fill(message, "Lost touch with the server; trying again. The fit is not lost.");
   update(fit);
+  if (fit.status === "queued") watchReadiness();
   follow(fit.id, signal, { update, interrupted }).then(() => signal.aborted || reload());
   // Fetched now so that the results need not wait for it; a chart reports any failure.
   loadPlotly().catch(() => {});

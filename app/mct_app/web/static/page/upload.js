@@ -1,49 +1,58 @@
 // From a chosen file to a running fit: check how it is read, then find its clusters.
 
-import { fill, h } from "../common/dom.js";
+import { fill, h, redraw } from "../common/dom.js";
 import { address } from "../common/location.js";
 import { field, panel } from "../common/widgets.js";
 import { attempt, uploadProgress } from "./actions.js";
-import { multipart, upload } from "./api.js";
-import { dropZone, fileButton } from "./files.js";
+import { get, multipart, upload } from "./api.js";
+import { dropZone, fileButton, filesTitle, suggestedName } from "./files.js";
 import { fitForm } from "./fit-form.js";
-import { crumbs } from "./lists.js";
+import { crumbs, fitTitle } from "./lists.js";
 import { fetchPreview, previewContent } from "./preview.js";
-import { readOptionsForm, remedies } from "./read-options.js";
+import { INSTRUMENT_OPTIONS, optionsFor, readOptionsForm, remedies } from "./read-options.js";
 import { pinned, withRole } from "./roles.js";
 
 // The chosen file and what the user has said about it. Browsers do not keep a file over a reload.
 let draft = null;
 
-export function startWith(file) {
-  draft = { file, groupsTable: null, options: {}, firstRoles: null, firstColumn: 0, dataset: null };
+/** `earlier` is {fit, dataset}, for a refit: its clusters are the start, its options the first guess. */
+export function startWith(files, earlier) {
+  const options = { ...earlier?.dataset.options };
+  draft = {
+    files,
+    earlier,
+    options,
+    groupsTable: null,
+    firstRoles: null,
+    firstColumn: 0,
+    dataset: null,
+  };
   if (location.hash === address(["new"])) dispatchEvent(new HashChangeEvent("hashchange"));
   else location.assign(address(["new"]));
 }
 
-/** Replace an element's content, and keep the focus and the table's scroll where they were. */
-function redraw(element, ...content) {
-  const focused = element.contains(document.activeElement) && document.activeElement.id;
-  const left = element.querySelector(".scroll")?.scrollLeft ?? 0;
-  fill(element, content);
-  element.querySelector(".scroll")?.scrollTo({ left });
-  if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+function refitHint({ fit, dataset }) {
+  return `Starts from “${fitTitle(fit, dataset)}”. Clusters that persist keep their numbers and names.`;
 }
 
 function groupsTableControl(current, change) {
   if (current) {
     const remove = h(
       "button.link",
-      { id: "groups-table", type: "button", onclick: () => change(null) },
+      { "data-focus": "groups table", type: "button", onclick: () => change(null) },
       "Remove",
     );
     return [h("span.hint", `Groups table: ${current.name}`), remove];
   }
-  const add = fileButton("Add a groups table", change);
-  add.querySelector("input").id = "groups-table";
+  const add = fileButton("Add a groups table", ([file]) => change(file), {
+    "data-focus": "groups table",
+  });
   return [
     add,
-    h("span.hint", "Optional. One row a group: its id, then a label or context columns."),
+    h(
+      "span.hint",
+      "Optional. One row a group: its id, then its label, annotations, batch or context.",
+    ),
   ];
 }
 
@@ -54,9 +63,8 @@ function draftView(current, signal) {
     h("div"),
     h("div.row"),
   ];
-  const name = h("input", {
-    value: current.file.name.replace(/(\.(csv|tsv|txt|xlsx?|parquet|jsonl?|gz|zip))+$/i, ""),
-  });
+  const name = h("input", { value: suggestedName(current.files) });
+  const readingOptions = h("details", h("summary", "Reading options"), optionsHolder);
   let preview = null;
   let request = null;
 
@@ -73,7 +81,9 @@ function draftView(current, signal) {
     await attempt(
       outlet,
       async () => {
+        const format = preview?.read_as.format;
         preview = await fetchPreview(current, { signal: mine.signal, onprogress });
+        if (preview.read_as.format !== format) drawOptions();
         current.firstRoles ??= preview.read_as.columns;
         fill(outlet);
         const actions = { chooseRole, setOption, undo: () => setOptions({}) };
@@ -83,6 +93,13 @@ function draftView(current, signal) {
       remedy,
     );
     if (mine === request) content.ariaBusy = null;
+  }
+
+  function drawOptions() {
+    // Until a file can be read, only its name says which options might help.
+    const format = preview?.read_as.format ?? current.files[0].name.split(".").pop().toLowerCase();
+    if (format in INSTRUMENT_OPTIONS) readingOptions.open = true;
+    redraw(optionsHolder, readOptionsForm(current.options, typeOption, optionsFor(format)));
   }
 
   function change(changes, choice) {
@@ -102,7 +119,7 @@ function draftView(current, signal) {
   function setOptions(options) {
     form.clearError();
     change({ options });
-    fill(optionsHolder, readOptionsForm(options, typeOption));
+    drawOptions();
   }
 
   function setOption(option, value) {
@@ -116,7 +133,7 @@ function draftView(current, signal) {
   // If the fit is refused, the next try uses the data set that is already stored.
   async function dataset(progress) {
     const options = preview?.partial ? pinned(current.options, preview.read_as) : current.options;
-    current.dataset ??= await upload("datasets", multipart(current.file, current.groupsTable), {
+    current.dataset ??= await upload("datasets", multipart(current.files, current.groupsTable), {
       params: { ...options, name: name.value.trim() || undefined },
       signal,
       onprogress: uploadProgress(progress, "Reading and storing…"),
@@ -124,30 +141,53 @@ function draftView(current, signal) {
     return current.dataset;
   }
 
-  const form = fitForm({ dataset, remedy, first: field("Data set name", name) });
+  const form = fitForm({
+    dataset,
+    remedy,
+    first: field("Data set name", name),
+    earlier: current.earlier?.fit,
+  });
   signal.addEventListener("abort", () => request?.abort());
-  fill(optionsHolder, readOptionsForm(current.options, typeOption));
+  drawOptions();
   refresh();
   return h(
     "div.stack",
     h(
       "header.row.apart",
-      h("div", crumbs(), h("h1", current.file.name)),
-      fileButton("Choose another file", startWith),
+      h("div", crumbs(), h("h1", filesTitle(current.files))),
+      fileButton("Choose another file", (files) => startWith(files, current.earlier), {
+        multiple: true,
+      }),
     ),
     panel(
       "1. Check the columns",
-      "This is how the file was read. Change any column's role in the menu under its name.",
+      "This is how the file was read. Features and categories decide the clusters; annotations are only tested against them.",
       outlet,
       content,
       groupsHolder,
-      h("details", h("summary", "Reading options"), optionsHolder),
+      readingOptions,
     ),
-    panel("2. Find the clusters", "The defaults suit most data.", form.element),
+    panel(
+      "2. Find the clusters",
+      current.earlier ? refitHint(current.earlier) : "The defaults suit most data.",
+      form.element,
+    ),
   );
 }
 
-export function uploadView(signal) {
+async function refitView(id) {
+  const fit = await get(`fits/${id}`);
+  const earlier = { fit, dataset: await get(`datasets/${fit.dataset_id}`) };
+  return h(
+    "div.stack",
+    h("header", crumbs(earlier.dataset), h("h1", "Refit on newer data")),
+    h("p.muted", refitHint(earlier)),
+    dropZone("Drop the newer file here", (files) => startWith(files, earlier)),
+  );
+}
+
+export function uploadView(params, signal) {
+  if (/^[\w-]+$/.test(params.get("from") ?? "")) return refitView(params.get("from"));
   if (draft) return draftView(draft, signal);
   return h(
     "div.stack",

@@ -4,10 +4,10 @@ import { h } from "../common/dom.js";
 import { remember } from "../common/location.js";
 import { field, select } from "../common/widgets.js";
 
-/** Up to `count` features, by position: the cluster's most distinctive, then the first others. */
-export function tellingFeatures(cluster, names, count) {
-  const distinctive = cluster.distinctive.map(({ name }) => names.indexOf(name));
-  const ranked = new Set([...distinctive.filter((feature) => feature >= 0), ...names.keys()]);
+/** Up to `count` features, by position: those that `traits` name, then the first others. */
+export function tellingFeatures(traits, names, count) {
+  const named = traits.map(({ name }) => names.indexOf(name));
+  const ranked = new Set([...named.filter((feature) => feature >= 0), ...names.keys()]);
   return [...ranked].slice(0, count);
 }
 

@@ -2,63 +2,24 @@
 
 import { tagCloud } from "../charts/cloud.js";
 import { jointChart, marginalsChart } from "../charts/densities.js";
-import { mapChart } from "../charts/map.js";
 import { featureRange, pooled } from "../charts/mixture.js";
 import { clusterColor } from "../common/colors.js";
 import { fill, h } from "../common/dom.js";
-import { counted, integer, letter, percent } from "../common/format.js";
-import { meter, panel } from "../common/widgets.js";
-import { clusterName, groupLink } from "./assignments.js";
+import { clusterTitle, counted, letter, percent } from "../common/format.js";
+import { clusterName, groupLink, headline } from "./assignments.js";
+import { atlas } from "./atlas.js";
 import { axisPicker, tellingFeatures } from "./axes.js";
-import { backgroundTraits, featureTraits, headline, tokenTraits } from "./traits.js";
+import { changesPanel } from "./changes.js";
+import {
+  backgroundTraits,
+  featureTraits,
+  levelBars,
+  tellingCategories,
+  tokenTraits,
+} from "./traits.js";
 
-// Dimming clusters redraws the map, which would lag behind the pointer on more groups than this.
-const MOST_GROUPS_TO_DIM = 5000;
-
-function mapPanel(source, cards) {
-  const { map, n_groups: total } = source.overview;
-  let focus = null;
-  const open = (id) => source.hasGroup(id) && location.assign(source.href("group", { id }));
-  const chart = mapChart(map, { open, focus: () => focus });
-  const stress = (cluster) => () => {
-    if (focus === cluster) return;
-    focus = cluster;
-    if (map.group.length <= MOST_GROUPS_TO_DIM) chart.refresh();
-  };
-  const legend = source.clusters.map((cluster, index) => {
-    const [enter, leave] = [stress(cluster.cluster), stress(null)];
-    const onclick = () => {
-      cards[index].scrollIntoView({ block: "start" });
-      cards[index].focus({ preventScroll: true });
-    };
-    return h(
-      "button",
-      {
-        type: "button",
-        onclick,
-        onmousemove: enter,
-        onmouseleave: leave,
-        onfocus: enter,
-        onblur: leave,
-      },
-      clusterName(cluster.cluster),
-      meter(cluster.size / source.clusters[0].size, clusterColor(cluster.cluster)),
-      h("span.number", integer(cluster.size)),
-      h("span.hint.clip", headline(cluster, source)),
-    );
-  });
-  const hint = [
-    "Each dot is a group. Typical groups lie in the middle of their cluster, and doubtful ones " +
-      "toward their second-best cluster.",
-    map.sampled && ` This is a sample of ${integer(map.group.length)} of the ${integer(total)}.`,
-    map.group.every(source.hasGroup) && " Click a dot to open it.",
-  ];
-  return h(
-    "div.atlas",
-    panel("Map of groups", hint, chart),
-    h("nav.panel.legend", { "aria-label": "Clusters" }, h("div", legend)),
-  );
-}
+// Below this, a cluster is lost more often than it is found again.
+const STABLE = 0.5;
 
 function part(title, ...content) {
   return h("div.stack.tight", h("h4", title), content);
@@ -87,35 +48,59 @@ function tokenMixture(cluster) {
   ];
 }
 
+function cardHeader(source, cluster) {
+  const { size, stability } = cluster;
+  const count = `${counted(size, "group")} · ${percent(size / source.overview.n_groups)}`;
+  const href = source.hasView("groups") && source.href("groups", { cluster: cluster.cluster });
+  const title = h("h3", clusterName(cluster));
+  return h(
+    "header",
+    source.renamable?.(title, cluster) ?? title,
+    h(
+      "p.row.size",
+      h(href ? "a" : "span", { href }, count),
+      typeof stability === "number" &&
+        h(
+          stability < STABLE ? "span.badge.unstable" : "span",
+          { title: "From 0 to 1: how well the cluster comes back when the data is disturbed" },
+          `stability ${stability.toFixed(2)}`,
+        ),
+    ),
+    source.overview.kind !== "tokens" && h("p", headline(cluster, source)),
+  );
+}
+
 function card(source, cluster) {
-  const { clusters, overview } = source;
+  const { clusters, overview, present } = source;
+  const { components, distinctive, rival } = cluster;
   const tokens = overview.kind === "tokens";
-  const listing = source.tabs.some(({ name }) => name === "groups");
-  const size = `${counted(cluster.size, "group")} · ${percent(cluster.size / overview.n_groups)}`;
-  const href = source.href("groups", { cluster: cluster.cluster });
-  const apart = clusters.length > 1 && cluster.distinctive.length > 0;
+  const color = clusterColor(cluster.cluster);
+  const traits = (list) => (tokens ? tokenTraits(list) : featureTraits(list, cluster, present));
+  const levels = levelBars(components, tellingCategories(components, distinctive), color);
   return h(
     "article.panel.card",
-    {
-      tabindex: -1,
-      "aria-label": `Cluster ${cluster.cluster}`,
-      style: { "--color": clusterColor(cluster.cluster) },
-    },
+    { tabindex: -1, "aria-label": clusterTitle(cluster), style: { "--color": color } },
+    cardHeader(source, cluster),
     h(
-      "header",
-      h(
-        "div.row.apart",
-        h("h3", clusterName(cluster.cluster)),
-        listing ? h("a.size", { href }, size) : h("span.size", size),
-      ),
-      !tokens && h("p", headline(cluster, source)),
+      "div.stack",
+      distinctive.length > 0 && part("What sets it apart", traits(distinctive)),
+      rival &&
+        present.length > 2 &&
+        h(
+          "details.rival",
+          h("summary", `Against its nearest rival, ${clusterTitle(clusters[rival.cluster])}`),
+          h(
+            "div.stack.tight",
+            !tokens && h("p", headline(rival, source)),
+            traits(rival.distinctive),
+          ),
+        ),
     ),
-    apart
-      ? part("What sets it apart", tokens ? tokenTraits(cluster) : featureTraits(cluster, clusters))
-      : h("div"),
-    part(
-      tokens ? "Its likeliest tokens" : "Its mixture",
-      h("div.mixture", tokens && tokenMixture(cluster)),
+    h(
+      "div.stack",
+      levels && part("Its categories", levels),
+      tokens && part("Its likeliest tokens", h("div", tokenMixture(cluster))),
+      overview.features?.length > 0 && part("Its mixture", h("div.mixture")),
     ),
     h(
       "div.stack",
@@ -124,7 +109,7 @@ function card(source, cluster) {
         "Most typical groups",
         h(
           "div.chips",
-          cluster.exemplars.map((id) => groupLink(source, id, ".chip.clip")),
+          cluster.exemplars.map((id) => groupLink(source, id, ".chip")),
         ),
       ),
     ),
@@ -132,7 +117,7 @@ function card(source, cluster) {
 }
 
 /** Draws every card's densities, and returns the menus that choose their features. */
-function densityPicker({ clusters, overview: { features: names } }, params, cards, hint) {
+function densityPicker({ present: clusters, overview: { features: names } }, params, cards, hint) {
   const draw = (features) => {
     // All cards share their axes, so that they can be compared.
     const ranges = features.map((feature) =>
@@ -143,7 +128,7 @@ function densityPicker({ clusters, overview: { features: names } }, params, card
     );
     clusters.forEach((cluster, index) => {
       const subject = {
-        name: `Cluster ${cluster.cluster}`,
+        name: clusterTitle(cluster),
         color: clusterColor(cluster.cluster),
         mixture: cluster.components,
       };
@@ -152,7 +137,7 @@ function densityPicker({ clusters, overview: { features: names } }, params, card
         name: "The other clusters",
         mixture: pooled(others),
       };
-      const rows = features.length ? features : tellingFeatures(cluster, names, 3);
+      const rows = features.length ? features : tellingFeatures(cluster.distinctive, names, 3);
       fill(
         cards[index].querySelector(".mixture"),
         features.length === 2
@@ -180,12 +165,22 @@ function densityPicker({ clusters, overview: { features: names } }, params, card
 }
 
 export function clustersView(source, params) {
-  const cards = source.clusters.map((cluster) => card(source, cluster));
-  const hint = h("p.hint", "Larger tokens are likelier. Tinted ones set the cluster apart.");
-  const picker = source.overview.kind === "points" && densityPicker(source, params, cards, hint);
+  const { kind, features } = source.overview;
+  const cards = source.present.map((cluster) => card(source, cluster));
+  const hint = h(
+    "p.hint",
+    kind === "tokens" && "Larger tokens are likelier. Tinted ones set the cluster apart.",
+  );
+  const picker = features?.length > 0 && densityPicker(source, params, cards, hint);
+  const reveal = (cluster) => {
+    const element = cards[source.present.indexOf(cluster)];
+    element.scrollIntoView({ block: "start" });
+    element.focus({ preventScroll: true });
+  };
   return h(
     "div.stack",
-    mapPanel(source, cards),
+    source.fit.changes && changesPanel(source),
+    atlas(source, params, reveal),
     h(
       "div.row.apart.base.section-head",
       h("div", h("h2", "What each cluster is like"), hint),

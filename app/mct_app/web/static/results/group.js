@@ -1,4 +1,4 @@
-// One group beside its cluster, with the transport plan between their components.
+// One group: how it differs, which groups are like it, and its mixture beside its cluster's.
 
 import { tagCloud } from "../charts/cloud.js";
 import { jointChart, marginalsChart, pointsChart } from "../charts/densities.js";
@@ -6,19 +6,55 @@ import { featureRange, topTokens } from "../charts/mixture.js";
 import { destinationColors, transportChart } from "../charts/transport.js";
 import { clusterColor, themeColor } from "../common/colors.js";
 import { fill, h } from "../common/dom.js";
-import { counted, decimal, integer, letter, percent } from "../common/format.js";
-import { facts, meter, panel, table } from "../common/widgets.js";
-import { clusterName } from "./assignments.js";
+import { clusterTitle, counted, decimal, integer, letter, percent } from "../common/format.js";
+import { table } from "../common/tables.js";
+import { facts, later, meter, panel, panelWith } from "../common/widgets.js";
+import { clusterName, groupLink, rankedCluster } from "./assignments.js";
 import { axisPicker, tellingFeatures } from "./axes.js";
-import { headline } from "./traits.js";
+import { deviations, levelBars, tellingCategories } from "./traits.js";
 
+// Standard deviations. Most groups lie within this of what is usual, in most ways.
+const UNUSUAL = 2;
+const MOST_ROWS = 6;
 const HEIGHT = 340;
 
 function sides(own, cluster, clusterFigure) {
   return [
     h("div.stack.tight", h("h3", "This group"), own),
-    h("div.stack.tight", h("h3", clusterName(cluster.cluster)), clusterFigure),
+    h("div.stack.tight", h("h3", clusterName(cluster)), clusterFigure),
   ];
+}
+
+function reasonsList({ reasons }) {
+  const unusual = reasons.filter(({ score }) => Math.abs(score) >= UNUSUAL).slice(0, MOST_ROWS);
+  if (!unusual.length) {
+    return h("p", `Nothing stands out: each column is within ${UNUSUAL} standard deviations.`);
+  }
+  const largest = Math.max(2 * UNUSUAL, Math.abs(unusual[0].score));
+  const row = ({ text, score }) =>
+    h("li", h("span", text), meter(Math.abs(score) / largest), h("span.number", deviations(score)));
+  return h("ul.reasons", unusual.map(row));
+}
+
+function neighboursTable(source, { neighbours }) {
+  if (!neighbours.length) return h("p.empty", "There is no other group.");
+  const columns = [
+    ["Group", ({ group }) => groupLink(source, group)],
+    ["Cluster", ({ cluster }) => clusterName(source.clusters[cluster])],
+    ["Apart", ({ distance }) => decimal(distance), "number"],
+  ];
+  return table("Nearest groups", columns, neighbours.slice(0, MOST_ROWS));
+}
+
+function categoryComparison(group, cluster, traits) {
+  const categories = tellingCategories(cluster.components, traits);
+  if (!categories.length) return null;
+  const bars = ({ components }) => levelBars(components, categories, clusterColor(cluster.cluster));
+  return panel(
+    "Its categories",
+    "The shares in its mixture, which leans toward its cluster's where the group is small.",
+    h("div.columns", sides(bars(group), cluster, bars(cluster))),
+  );
 }
 
 function tokenComparison(group, cluster) {
@@ -36,11 +72,11 @@ function tokenComparison(group, cluster) {
   );
 }
 
-function pointComparison(group, cluster, names, params) {
+function pointComparison(group, cluster, names, traits, params) {
   const figures = h("div.columns");
   const hint = h("span");
   const subject = {
-    name: `Cluster ${cluster.cluster}`,
+    name: clusterTitle(cluster),
     color: clusterColor(cluster.cluster),
     mixture: cluster.components,
   };
@@ -60,7 +96,7 @@ function pointComparison(group, cluster, names, params) {
       return;
     }
     const ranges = features.map((feature) => {
-      const values = (group.points ?? []).map((point) => point[feature]);
+      const values = (group.points ?? []).flatMap((point) => point[feature] ?? []);
       const [low, high] = featureRange([group.components, cluster.components], feature);
       // A stray point may be the very reason that someone opened this group.
       const margin = 0.02 * (high - low);
@@ -83,10 +119,9 @@ function pointComparison(group, cluster, names, params) {
       " and numbered components, coloured by where the plan sends them. The shadow is the cluster.",
     );
   };
-  const initial = names.length === 2 ? [0, 1] : tellingFeatures(cluster, names, 2);
+  const initial = names.length === 2 ? [0, 1] : tellingFeatures(traits, names, 2);
   const picker = axisPicker({ names, params, initial, draw });
-  const heading = h("div", h("h2", "Beside its cluster"), h("p.hint", hint));
-  return h("section.panel.stack", h("header.row.apart", heading, picker), figures);
+  return panelWith(picker, "Beside its cluster", hint, figures);
 }
 
 function planPanel(group, cluster) {
@@ -117,15 +152,10 @@ function probabilitiesPanel(source, group) {
     ([, first], [, second]) => second - first,
   );
   const rows = likeliest
+    .filter(([cluster]) => source.clusters[cluster].size > 0)
     .slice(0, 5)
     .map(([cluster, probability]) =>
-      h(
-        "li",
-        clusterName(cluster),
-        meter(probability, clusterColor(cluster)),
-        h("span.number", percent(probability)),
-        h("span.hint.clip", headline(source.clusters[cluster], source)),
-      ),
+      rankedCluster(source, cluster, probability, percent(probability)),
     );
   return panel(
     "Likeliest clusters",
@@ -139,21 +169,32 @@ export async function groupView(source, params) {
   const cluster = source.clusters[group.cluster];
   const { kind, features } = source.overview;
   const summary = facts([
-    ["Assigned to", clusterName(group.cluster)],
+    ["Assigned to", clusterName(cluster)],
     ["Label", group.label],
     ["Distance", decimal(group.distance)],
-    [
-      "Outlier score",
-      group.outlier_score.toFixed(3),
-      "The share of groups that lie closer to their cluster",
-    ],
+    ["Outlier score", group.outlier_score.toFixed(3), "The share of groups that are more ordinary"],
   ]);
+  const explained = group.reasons ? group : source.explained(group.group);
+  const traits = [...(group.reasons ?? []), ...cluster.distinctive];
   return h(
     "div.stack",
     h("section.panel.row.apart", h("h2.group-id", h("span.muted", "Group "), group.group), summary),
-    kind === "tokens"
-      ? tokenComparison(group, cluster)
-      : pointComparison(group, cluster, features, params),
+    h(
+      "div.columns",
+      panel(
+        "How it differs",
+        "From what is usual among groups of its kind, in standard deviations.",
+        later(explained, reasonsList),
+      ),
+      panel(
+        "Groups most like it",
+        null,
+        later(explained, (answer) => neighboursTable(source, answer)),
+      ),
+    ),
+    kind === "tokens" && tokenComparison(group, cluster),
+    features?.length > 0 && pointComparison(group, cluster, features, traits, params),
+    categoryComparison(group, cluster, traits),
     h("div.columns", planPanel(group, cluster), probabilitiesPanel(source, group)),
   );
 }

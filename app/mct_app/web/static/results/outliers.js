@@ -1,14 +1,15 @@
 // The groups that fit their clusters worst.
 
+import { sortableTable } from "../common/tables.js";
 import { panel } from "../common/widgets.js";
-import { assignmentsTable } from "./assignments.js";
+import { assignmentColumns } from "./assignments.js";
 
 export function outliersView(source) {
+  const { outliers, labels } = source.overview;
   return panel(
-    "The groups farthest from their clusters",
-    "The outlier score is the share of groups that lie closer to their cluster than this one " +
-      "does to its own. Some groups always come last: look for a jump in distance, and open a " +
-      "group to see what differs.",
-    assignmentsTable("Outliers", source.overview.outliers, source),
+    "The oddest groups",
+    "The outlier score is the share of groups that are more ordinary. Some groups always come " +
+      "last: look for a jump in distance, and open a group to see why it is odd.",
+    sortableTable("Outliers", assignmentColumns(source, labels), outliers),
   );
 }
