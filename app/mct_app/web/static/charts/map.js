@@ -33,7 +33,7 @@ export function clusterLayers(map) {
     .map(([cluster, members]) => ({ cluster, members, color: clusterColor(cluster) }));
 }
 
-/** Numbers get a scale, which ignores the far ends; texts get a colour each, the commonest first. */
+/** Numbers get a scale, which ignores the far ends; the commonest texts get a colour each. */
 export function valueLayers(values) {
   const where = (test) => [...values.keys()].filter((index) => test(values[index]));
   const blank = { name: "blank", members: where((value) => value === null), color: GREY };
@@ -57,7 +57,7 @@ export function valueLayers(values) {
   ].filter(({ members }) => members.length);
 }
 
-/** Each cluster's name or number, so that colour is never the only cue. They keep clear of each other. */
+/** Each cluster's name or number, so that colour is never the only cue. None hides another. */
 function clusterLabels(map, clusters, width, height) {
   const extent = (values) => Math.max(...values) - Math.min(...values) || 1;
   const scale = 0.88 * Math.min(width / extent(map.x), height / extent(map.y));
@@ -89,7 +89,7 @@ function markerColors({ members, color, range, values }) {
   return { color: members.map((at) => values[at]), cmin: range[0], cmax: range[1], colorscale };
 }
 
-/** `layers()` gives the colouring, `focus()` may name one cluster to stress, `open(id)` takes clicks. */
+/** `layers()` is the colouring, `focus()` may name a cluster to stress, `open(id)` takes clicks. */
 export function mapChart(map, clusters, { layers, focus, open }) {
   const count = map.group.length;
   const hover = (at, value) =>

@@ -1,4 +1,4 @@
-// Choosing files, by dropping them, clicking or keyboard. Several files, or a folder, are one study.
+// Choosing files, by dropping them, clicking or keyboard. Several, or a folder, are one study.
 
 import { fill, h } from "../common/dom.js";
 import { counted } from "../common/format.js";

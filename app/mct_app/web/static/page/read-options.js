@@ -41,7 +41,7 @@ export function optionsFor(format) {
   return INSTRUMENT_OPTIONS[format] ?? TABLE_OPTIONS;
 }
 
-/** A control for each of `names`. `change(name, value)` gets undefined for "find it from the file". */
+/** A control for each of `names`. `change(name, value)` gets undefined for "automatic". */
 export function readOptionsForm(options, change, names) {
   const bound = (name) => ({
     "data-focus": name,

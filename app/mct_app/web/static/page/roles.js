@@ -89,7 +89,7 @@ function roleMenu(column, role, offered, choose) {
   return menu;
 }
 
-/** Menus for the columns that describe whole groups and are not in the table, as a groups table's. */
+/** Menus for the columns about whole groups that the table does not show, as a groups table's. */
 export function groupColumnMenus({ columns: shown, read_as: readAs }, choose) {
   const inTable = new Set(shown);
   const menus = Object.entries({ ...readAs.columns, ...readAs.groups_columns })

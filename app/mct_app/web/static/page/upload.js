@@ -15,7 +15,7 @@ import { pinned, withRole } from "./roles.js";
 // The chosen file and what the user has said about it. Browsers do not keep a file over a reload.
 let draft = null;
 
-/** `earlier` is {fit, dataset}, for a refit: its clusters are the start, its options the first guess. */
+/** `earlier` is the {fit, dataset} to refit: its clusters are the start, and its options hold. */
 export function startWith(files, earlier) {
   const options = { ...earlier?.dataset.options };
   draft = {
