@@ -5,6 +5,8 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 CELLS = ROOT / "examples" / "cells.csv"
 NEW_CELLS = ROOT / "examples" / "new_cells.csv"
+CUSTOMERS = ROOT / "examples" / "customers.csv"
+NEXT_CUSTOMERS = ROOT / "examples" / "customers_next_month.csv"
 
 
 def kind_of(patient):

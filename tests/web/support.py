@@ -13,6 +13,7 @@ HOSTILE_FEATURE = "<b>x</b>%{y}"
 HOSTILE_LABEL = '<a href="#">l</a>'
 HOSTILE_TOKEN = "<i>cat</i>"
 HOSTILE_NAME = "<u>cells"
+HOSTILE_CLUSTER = "<b>%{x}&amp;</b>"
 INJECTED = "main :is(img, b, i, u, script), main svg a"
 
 
@@ -109,6 +110,23 @@ def tab_to(page, target):
     raise AssertionError(f"The keyboard does not reach {target}.")
 
 
+def rename(page, subject, name):
+    page.get_by_role("button", name=f"name {subject}").click()
+    page.get_by_label(f"Name of {subject}").fill(name)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("button", name=f"Rename {subject}")).to_be_focused()
+
+
+# Only the preview and shaded tables, which have a column for each of the user's, may scroll.
+_CLIPPED = """() => [...document.querySelectorAll("main :not(mct-chart *, input, select, .unseen)")]
+  .filter((each) => !each.matches(".preview, .preview *, .scroll:has(.heat)"))
+  .filter((each) => getComputedStyle(each).overflowX !== "visible")
+  .filter((each) => each.scrollWidth > each.clientWidth + 1)
+  .map((each) => each.outerHTML.slice(0, 100))"""
+
+
 def assert_fits_the_screen(page):
+    expect(page.locator(".waiting")).to_have_count(0)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    expect(page.locator("main")).not_to_contain_text(re.compile(r"undefined|NaN|\[object"))
+    assert page.evaluate(_CLIPPED) == []
+    expect(page.locator("main")).not_to_contain_text(re.compile(r"undefined|NaN|\[object|\bnull"))

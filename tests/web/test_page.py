@@ -73,6 +73,10 @@ def test_points_from_a_dropped_file_to_predictions_with_hostile_text(page, serve
     expect(drawn(page, "Transport plan").locator(".sankey-link").first).to_be_attached()
     expect(page.locator(INJECTED)).to_have_count(0)
 
+    open_tab(page, "Profiles")
+    expect(page.get_by_role("rowheader", name=HOSTILE_FEATURE)).to_have_count(2)
+    expect(page.locator(INJECTED)).to_have_count(0)
+
     open_tab(page, "Groups")
     page.get_by_role("link", name="..", exact=True).click()
     expect(page.locator(".group-id")).to_have_text("Group ..")
@@ -83,7 +87,7 @@ def test_points_from_a_dropped_file_to_predictions_with_hostile_text(page, serve
 
     open_tab(page, "Diagnostics")
     expect(fact(page, "NMI")).to_have_text("1.000")
-    expect(drawn(page, "each label").locator(".ytick")).to_have_text(["low", HOSTILE_LABEL])
+    expect(page.locator(".counts tbody tr")).to_have_text(["low20", f"{HOSTILE_LABEL}10"])
     expect(drawn(page, "candidate number")).to_contain_text("chosen")
     expect(drawn(page, "The objective").locator(".trace")).to_have_count(1)
 
@@ -145,13 +149,24 @@ def test_pages_filters_and_axes_survive_a_reload(page, server):
     page.reload()
     expect(page.locator("tbody td:first-child")).to_have_text([f"g{j}" for j in range(50, 60)])
 
-    page.get_by_label("Open a group").fill("nobody")
-    press(page, "Open")
+    page.get_by_label("Find a group").fill("G5")
+    expect(page.get_by_role("status")).to_have_text("11 groups")
+    for order in ("ascending", "descending"):
+        page.get_by_role("button", name="Distance", exact=True).click()
+        expect(page.locator("[aria-sort]")).to_have_attribute("aria-sort", order)
+    page.reload()
+    expect(page.locator("tbody tr")).to_have_count(11)
+    distances = list(map(float, page.locator("[data-heading=Distance]").all_inner_texts()))
+    assert distances == sorted(distances, reverse=True) != sorted(distances)
+
+    page.goto(f"{address}/group?id=nobody")
     expect(page.get_by_role("alert")).to_contain_text("nobody")
 
     open_tab(page, "Clusters")
     page.get_by_label("Feature").select_option(label="y")
+    page.get_by_label("Colour by").select_option("label")
     page.reload()
+    expect(page.locator(".key > span")).to_have_text(["low", HOSTILE_LABEL])
     expect(drawn(page, "Cluster 0: density of y").locator(".annotation")).to_have_text(["y"])
 
 
@@ -237,6 +252,7 @@ def test_a_hundred_thousand_groups_from_a_file_too_large_to_preview_whole(page, 
     expect(drawn(page, "Map of the groups").locator(".annotation")).to_have_count(3)
     open_tab(page, "Groups")
     expect(page.locator("tbody tr")).to_have_count(50)
-    page.get_by_label("Open a group").fill("g99999")
-    press(page, "Open")
+    page.get_by_label("Find a group").fill("99999")
+    page.get_by_role("link", name="g99999").click()
+    expect(page.get_by_role("region", name="Nearest groups").get_by_role("link")).to_have_count(6)
     expect(fact(page, "Assigned to")).to_have_text("Cluster 0")
