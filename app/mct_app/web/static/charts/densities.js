@@ -9,12 +9,10 @@ import {
   ellipse,
   featureRange,
   grid,
+  heaviest,
   jointDensity,
   moments,
 } from "./mixture.js";
-
-// More of a group's components than this would hide its points and one another.
-const MOST_OUTLINES = 8;
 
 /** Fewer ticks where their labels are long, as for a feature near 1.7e9 that varies by units. */
 function tickCount([low, high]) {
@@ -177,12 +175,10 @@ export function pointsChart(plane, group, cluster, { colors, height }) {
   const points = group.points ?? [];
   const [x, y] = plane.features.map((feature) => points.map((point) => point[feature]));
   const owners = group.observation_components.slice(0, points.length);
-  const heaviest = [...group.components.keys()]
-    .sort((first, second) => group.components[second].weight - group.components[first].weight)
-    .slice(0, MOST_OUTLINES);
-  const outlined = heaviest.map((index) => group.components[index]);
+  const shown = heaviest(group.components);
+  const outlined = shown.map((index) => group.components[index]);
   return chart("The group's points and local components", height, () => {
-    const outlines = heaviest.map((index) => ({
+    const outlines = shown.map((index) => ({
       ...ellipse(group.components[index], plane.features),
       mode: "lines",
       line: { color: faded(colors[index], 0.6), width: 1 },
@@ -204,7 +200,7 @@ export function pointsChart(plane, group, cluster, { colors, height }) {
       hoverinfo: "x+y+text",
     };
     const numbers = {
-      ...centres(plane, outlined, (rank) => String(heaviest[rank] + 1)),
+      ...centres(plane, outlined, (rank) => String(shown[rank] + 1)),
       mode: "text",
       textposition: "top right",
       textfont: { color: themeColor("text"), size: 11 },

@@ -1,16 +1,14 @@
 // The map of groups.
 
-import { SCALE, clusterColor, faded, themeColor } from "../common/colors.js";
+import { SCALE, clusterColor, componentColor, faded, themeColor } from "../common/colors.js";
 import { clusterTitle, decimal, shorten } from "../common/format.js";
 import { axis, chart, plain } from "./chart.js";
 
 const LABEL_PIXELS = 23;
 const LETTER_PIXELS = 7;
-// A label would hide too much of a cluster with fewer groups, so it goes above it.
-const SMALL_CLUSTER = 200;
 const MOST_NAMED = 10;
 const MOST_LEVELS = 12;
-const GREY = "#9aa3b2";
+const GREY = "#c3c9d4";
 
 function quantile(values, share) {
   return Float64Array.from(values).sort()[Math.floor(share * values.length)];
@@ -53,7 +51,7 @@ export function valueLayers(values) {
     { name: "rarer values", members: rare, color: "#5b6577", values },
     ...levels
       .slice(0, MOST_LEVELS)
-      .map(([name, members], rank) => ({ name, members, color: clusterColor(rank), values })),
+      .map(([name, members], rank) => ({ name, members, color: componentColor(rank), values })),
   ].filter(({ members }) => members.length);
 }
 
@@ -64,9 +62,11 @@ function clusterLabels(map, clusters, width, height) {
   const layers = clusterLayers(map);
   const placed = [];
   return layers.map(({ cluster, members }) => {
-    const small = members.length < SMALL_CLUSTER;
     const [xs, ys] = [map.x, map.y].map((column) => members.map((at) => column[at]));
-    const [x, y] = [quantile(xs, 0.5), quantile(ys, small ? 0.9 : 0.5)];
+    const [bottom, top] = [quantile(ys, 0.1), quantile(ys, 0.9)];
+    // In the middle of a small or a tight cluster, a label would hide too much of it.
+    const small = (top - bottom) * scale < 3 * LABEL_PIXELS;
+    const [x, y] = [quantile(xs, 0.5), small ? top : quantile(ys, 0.5)];
     const name = layers.length <= MOST_NAMED && clusters[cluster].name;
     const text = name ? shorten(name, width < 500 ? 12 : 20) : String(cluster);
     const half = 8 + (LETTER_PIXELS * text.length) / 2;

@@ -13,6 +13,14 @@ export function sum(values) {
   return values.reduce((total, value) => total + value, 0);
 }
 
+/** The positions of as many components as a chart can tell apart: the heaviest, in their order. */
+export function heaviest(mixture) {
+  return [...mixture.keys()]
+    .sort((first, second) => mixture[second].weight - mixture[first].weight)
+    .slice(0, 8)
+    .sort((first, second) => first - second);
+}
+
 /** One mixture of several clusters' components, each cluster counting by its size. */
 export function pooled(clusters) {
   const total = sum(clusters.map(({ size }) => size));

@@ -1,8 +1,9 @@
 // The transport plan from a group's components to its cluster's.
 
 import { componentColor, faded, themeColor } from "../common/colors.js";
-import { letter, percent, shorten } from "../common/format.js";
+import { counted, letter, percent, shorten } from "../common/format.js";
 import { chart, plain } from "./chart.js";
+import { heaviest, sum } from "./mixture.js";
 
 // Thinner flows than this would be invisible, and only tangle the layout.
 const LEAST_SHARE = 0.002;
@@ -12,7 +13,19 @@ export function destinationColors(plan) {
   return plan.map((row) => componentColor(row.indexOf(Math.max(...row))));
 }
 
-export function transportChart(plan, local, global) {
+/** The group's heaviest components, and all the others as one, each with its `row` of the plan. */
+function senders(plan, components) {
+  const shown = heaviest(components);
+  const kept = shown.map((at) => ({ ...components[at], name: String(at + 1), row: plan[at] }));
+  const rest = plan.filter((_, at) => !shown.includes(at));
+  const row = plan[0].map((_, column) => sum(rest.map((each) => each[column])));
+  const merged = { name: counted(rest.length, "other"), weight: sum(row), row };
+  return rest.length ? [...kept, merged] : kept;
+}
+
+export function transportChart(wholePlan, components, global) {
+  const local = senders(wholePlan, components);
+  const plan = local.map(({ row }) => row);
   const flows = plan
     .flatMap((row, from) => row.map((share, to) => ({ from, to, share })))
     .filter(({ share }) => share >= Math.min(LEAST_SHARE, 0.1 / (local.length * global.length)));
@@ -31,7 +44,7 @@ export function transportChart(plan, local, global) {
       textfont: { color: themeColor("text"), shadow: "none" },
       node: {
         label: [
-          ...local.map((component, index) => label(String(index + 1), component)),
+          ...local.map((component) => label(component.name, component)),
           ...global.map((component, index) => label(letter(index), component)),
         ],
         color: [...destinationColors(plan), ...global.map((_, index) => componentColor(index))],
@@ -50,7 +63,7 @@ export function transportChart(plan, local, global) {
         value: flows.map(({ share }) => share),
         color: flows.map(({ to }) => faded(componentColor(to), 0.3)),
         customdata: flows.map(({ from, to, share }) =>
-          plain(`${from + 1} → ${letter(to)}: ${percent(share)} of the group`),
+          plain(`${local[from].name} → ${letter(to)}: ${percent(share)} of the group`),
         ),
         hovertemplate: "%{customdata}<extra></extra>",
       },

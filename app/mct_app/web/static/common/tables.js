@@ -66,8 +66,8 @@ export function heatTable(name, headings, rows) {
   };
   const row = ([heading, cells]) => h("tr", h("th", { scope: "row" }, heading), cells.map(cell));
   const top = headings.map((heading) => h("th", { scope: "col" }, heading));
-  return region(
-    name,
-    h("table.heat", h("thead", h("tr", h("td"), top)), h("tbody", rows.map(row))),
-  );
+  const longest = Math.max(...rows.flatMap(([, cells]) => cells.map(({ text }) => text.length)));
+  const style = { "--columns": headings.length, "--letters": Math.max(3, longest) };
+  const head = h("thead", h("tr", h("td"), top));
+  return region(name, h("table.heat", { style }, head, h("tbody", rows.map(row))));
 }

@@ -2,15 +2,15 @@
 
 import { clusterColor } from "../common/colors.js";
 import { h } from "../common/dom.js";
-import { capitalised, clusterTitle, decimal, percent } from "../common/format.js";
+import { capitalised, decimal, percent } from "../common/format.js";
 import { dot, meter } from "../common/widgets.js";
 
 /** A named cluster keeps its number in sight, since exports and summaries use that. */
-export function clusterName(cluster) {
+export function clusterName({ cluster, name }) {
   return h(
     "span.cluster-name",
-    dot(clusterColor(cluster.cluster)),
-    h("span", clusterTitle(cluster), cluster.name && h("small", ` ${cluster.cluster}`)),
+    dot(clusterColor(cluster)),
+    h("span", h("span.words", name ?? "Cluster"), h(name ? "small" : "span", ` ${cluster}`)),
   );
 }
 

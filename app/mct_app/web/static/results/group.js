@@ -116,7 +116,7 @@ function pointComparison(group, cluster, names, traits, params) {
       shown < total
         ? `The first ${integer(shown)} of its ${integer(total)} points`
         : `Its ${counted(total, "point")}`,
-      " and numbered components, coloured by where the plan sends them. The shadow is the cluster.",
+      " and main components, coloured by where they go. The shadow is the cluster.",
     );
   };
   const initial = names.length === 2 ? [0, 1] : tellingFeatures(traits, names, 2);

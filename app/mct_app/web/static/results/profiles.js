@@ -103,6 +103,7 @@ function populationsPanel(source) {
         ),
       ),
     ),
+    h("h3", "What each population is like"),
     featureHeat(
       "Populations by feature",
       table,
