@@ -28,13 +28,19 @@ def report(folder, *, n_clusters, n_features, family="gaussian", offset=0):
     groups = PointGroups(ids, 12 * np.arange(len(ids) + 1), points + float(offset), features)
     model = MCT(n_clusters=n_clusters, family=family, n_init=1).fit(groups)
     path = folder / "report.html"
-    html = render_report(
-        title=TITLE,
+    overview = results.overview(model, None)
+    data = results.report_data(
+        model,
+        model.insights_,
+        None,
+        {},
+        lambda positions: (groups.take([j]) for j in positions),
         fit=results.outcome(model, None),
         clusters=model.clusters_,
-        overview=results.overview(model, None),
-        groups=[results.group_view(model, groups.take([0]))],
+        overview=overview,
+        map=overview["map"],
     )
+    html = render_report(title=TITLE, **data | {"groups": data["groups"][:1]})
     path.write_text(html, encoding="utf-8")
     return path.as_uri(), model.n_clusters_
 
@@ -72,10 +78,22 @@ def test_every_view_works_from_a_file(page, tmp_path, shape):
     expect(page.locator(INJECTED)).to_have_count(0)
     assert_fits_the_screen(page)
 
+    open_tab(page, "Profiles")
+    features = page.get_by_role("region", name="Clusters by feature").get_by_role("rowheader")
+    expect(features).to_have_count(min(20, shape["n_features"]))
+    if shape["n_features"] > 20:
+        page.get_by_label("Find by name").first.fill("F69")
+        expect(features).to_have_text(["<b>f69</b>"])
+    assert_fits_the_screen(page)
+
     open_tab(page, "Diagnostics")
     expect(drawn(page, "The objective").locator(".trace")).to_have_count(1)
     open_tab(page, "Outliers")
     expect(page.locator("tbody tr")).to_have_count(min(50, 4 * n_clusters))
+    page.get_by_role("button", name="Group", exact=True).click()
+    expect(page.locator("[aria-sort=ascending]")).to_have_text("Group")
+    numbers = [int(text[1:]) for text in page.locator("td [title^=g]").all_inner_texts()]
+    assert len(numbers) > 2 and numbers == sorted(numbers)
     assert_fits_the_screen(page)
     page.goto(f"{url}#/group?id=g1")
     expect(page.get_by_role("alert")).to_contain_text("mct serve")

@@ -33,7 +33,7 @@ def test_corrections_reach_the_stored_data_set(page, server):
     page.get_by_label("Add a groups table").set_input_files(
         csv_file("s.csv", ["group", "site"], sites)
     )
-    expect(page.locator("main")).to_contain_text("“site” as context")
+    expect(page.get_by_label("Role of site")).to_have_value("context")
 
     page.get_by_label("Number of clusters").fill("7")
     press(page, "Find clusters")

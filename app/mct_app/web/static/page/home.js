@@ -7,11 +7,7 @@ import { datasetsOf, datasetsTable, fitsTable, growingList } from "./lists.js";
 import { startWith } from "./upload.js";
 
 const SHAPES = [
-  [
-    "Rows",
-    "numbers, categories, blanks",
-    "customer,shop,price\nc1,north,4.20\nc1,south,\nc2,north,18.50",
-  ],
+  ["Points", "any columns", "customer,shop,price\nc1,north,4.20\nc1,south,\nc2,north,18.50"],
   ["Tokens", "words or tags", "recipe,token,count\nr1,basil,2\nr1,tomato,5\nr2,ginger,1"],
   ["Text", "split for you", "id,text\na,Quiet and clean\nb,Lost my booking\nc,Clean rooms"],
 ];
