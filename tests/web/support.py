@@ -128,5 +128,6 @@ _CLIPPED = """() => [...document.querySelectorAll("main :not(mct-chart *, input,
 def assert_fits_the_screen(page):
     expect(page.locator(".waiting")).to_have_count(0)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    assert page.evaluate(_CLIPPED) == []
+    clipped = page.evaluate(_CLIPPED)
+    assert not clipped, clipped
     expect(page.locator("main")).not_to_contain_text(re.compile(r"undefined|NaN|\[object|\bnull"))
