@@ -120,7 +120,7 @@ def rename(page, subject, name):
 # Only the preview and shaded tables, which have a column for each of the user's, may scroll.
 _CLIPPED = """() => [...document.querySelectorAll("main :not(mct-chart *, input, select, .unseen)")]
   .filter((each) => !each.matches(".preview, .preview *, .scroll:has(.heat)"))
-  .filter((each) => getComputedStyle(each).overflowX !== "visible")
+  .filter((each) => each.checkVisibility() && getComputedStyle(each).overflowX !== "visible")
   .filter((each) => each.scrollWidth > each.clientWidth + 1)
   .map((each) => each.outerHTML.slice(0, 100))"""
 

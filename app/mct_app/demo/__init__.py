@@ -5,6 +5,8 @@ import io
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import select
@@ -14,6 +16,7 @@ from mct_app.database.connection import Database, upsert
 from mct_app.database.tables import marks
 from mct_app.datasets import reading
 from mct_app.datasets import service as dataset_service
+from mct_app.demo.customers import purchases_csv
 from mct_app.errors import Refusal
 from mct_app.fits import service as fit_service
 from mct_app.fits.schemas import FitRequest
@@ -26,11 +29,29 @@ log = logging.getLogger(__name__)
 
 Generator = Callable[[], tuple[Groups, list[str]]]
 
-# Lists are newest first, so the last of these is shown on top.
-_EXAMPLES: dict[str, Generator] = {
-    "Handwritten digits": datasets.digits,
-    "Bars study": datasets.bars_study,
-    "Gaussian study": datasets.gaussian_study,
+
+class _Example(NamedTuple):
+    file: bytes
+    options: dict[str, list[str] | str]
+    n_clusters: int | str
+
+
+def _labelled(generate: Generator) -> _Example:
+    groups, labels = generate()
+    return _Example(_as_csv(groups, labels), {"label_column": "label"}, len(set(labels)))
+
+
+def _customers() -> _Example:
+    options: dict[str, list[str] | str] = {"annotation_columns": ["membership", "signup"]}
+    return _Example(purchases_csv("March"), options, "auto")
+
+
+# By the mark that each leaves in the database. Lists are newest first, so the last is on top.
+_EXAMPLES: dict[str, tuple[str, Callable[[], _Example]]] = {
+    "demo digits": ("Handwritten digits", partial(_labelled, datasets.digits)),
+    "demo bars_study": ("Bars study", partial(_labelled, datasets.bars_study)),
+    "demo gaussian_study": ("Gaussian study", partial(_labelled, datasets.gaussian_study)),
+    "demo customers": ("Customers' purchases", _customers),
 }
 
 
@@ -38,20 +59,18 @@ def add_demo(database: Database, settings: Settings) -> None:
     """An example that the user has deleted does not come back."""
     with database.read() as connection:
         done = set(connection.scalars(select(marks.c.name)))
-    for name, generate in _EXAMPLES.items():
-        if (mark := f"demo {generate.__name__}") not in done:
+    for mark, (name, make) in _EXAMPLES.items():
+        if mark not in done:
             try:
-                _add(database, settings, mark, name, generate)
+                _add(database, settings, mark, name, make())
             except (Refusal, ReadError) as refusal:
                 log.warning("An example was left out", extra={"error": refusal.detail})
 
 
-def _add(database: Database, settings: Settings, mark: str, name: str, generate: Generator) -> None:
-    groups, labels = generate()
+def _add(database: Database, settings: Settings, mark: str, name: str, example: _Example) -> None:
     # Through the reader, so that new files are predicted as they are for any other data set.
-    read = read_groups(
-        _as_csv(groups, labels), ReadOptions.model_validate({"label_column": "label"}), ReadLimits()
-    )
+    options = ReadOptions.model_validate(example.options)
+    read = read_groups(example.file, options, ReadLimits())
     with bundles.staging(database) as bundle_id:
         staged = reading.stage(database, bundle_id, replace(read, name=name))
         with database.write() as connection:
@@ -59,7 +78,7 @@ def _add(database: Database, settings: Settings, mark: str, name: str, generate:
             if connection.scalar(marking.returning(marks.c.name)):
                 dataset = dataset_service.publish(connection, staged)
                 request = FitRequest.model_validate(
-                    {"dataset_id": dataset.id, "n_clusters": len(set(labels))}
+                    {"dataset_id": dataset.id, "n_clusters": example.n_clusters}
                 )
                 fit_service.create(connection, request, settings)
 

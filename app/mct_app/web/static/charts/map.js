@@ -63,9 +63,9 @@ function clusterLabels(map, clusters, width, height) {
   const placed = [];
   return layers.map(({ cluster, members }) => {
     const [xs, ys] = [map.x, map.y].map((column) => members.map((at) => column[at]));
-    const [bottom, top] = [quantile(ys, 0.1), quantile(ys, 0.9)];
+    const [bottom, top] = [quantile(ys, 0.05), quantile(ys, 0.95)];
     // In the middle of a small or a tight cluster, a label would hide too much of it.
-    const small = (top - bottom) * scale < 3 * LABEL_PIXELS;
+    const small = (top - bottom) * scale < 7 * LABEL_PIXELS;
     const [x, y] = [quantile(xs, 0.5), small ? top : quantile(ys, 0.5)];
     const name = layers.length <= MOST_NAMED && clusters[cluster].name;
     const text = name ? shorten(name, width < 500 ? 12 : 20) : String(cluster);

@@ -5,7 +5,7 @@ import { address } from "../common/location.js";
 import { field, select } from "../common/widgets.js";
 import { press } from "./actions.js";
 import { post } from "./api.js";
-import { finishedFits } from "./lists.js";
+import { finishedFits, fitTitle } from "./lists.js";
 
 const WHOLE = { min: 1, step: 1 };
 const REAL = { min: 0, step: "any" };
@@ -35,6 +35,18 @@ function settings(form) {
   );
 }
 
+/** The menu of fits to start from. `complete()` fetches those other than `earlier`. */
+function startMenu(earlier) {
+  const menu = select([["", "nothing"]], "", { name: "start_from" });
+  if (earlier) menu.add(new Option(fitTitle(earlier), earlier.id, true, true));
+  const complete = async () => {
+    for (const { fit, choice } of await finishedFits().catch(() => [])) {
+      if (fit.id !== earlier?.id) menu.add(new Option(choice[1], fit.id));
+    }
+  };
+  return { menu, complete };
+}
+
 /**
  * `dataset(outlet)` gives the data set to fit, and may show its upload in `outlet`. `first` is an
  * extra field; `remedy(error)` may add to an error. A fit given as `earlier` is the one to start
@@ -45,7 +57,7 @@ export function fitForm({ dataset, first, remedy, earlier }) {
   const start = h("button.button.primary", "Find clusters");
   const family = select(
     [
-      ["", "measurements (Gaussian)"],
+      ["", "measurements"],
       ["poisson", "counts (Poisson)"],
     ],
     "",
@@ -61,19 +73,7 @@ export function fitForm({ dataset, first, remedy, earlier }) {
     "default",
     { name: "preset" },
   );
-  const startFrom = select(
-    [["", "nothing"], ...(earlier ? [[earlier.id, "the earlier fit"]] : [])],
-    earlier?.id,
-    {
-      name: "start_from",
-    },
-  );
-  const offerFits = async () => {
-    const fits = await finishedFits(earlier?.id).catch(() => null);
-    if (!fits) return;
-    const choices = [["", "nothing"], ...fits.map(({ choice }) => choice)];
-    fill(startFrom, [...select(choices, startFrom.value).options]);
-  };
+  const starts = startMenu(earlier);
   const number = (name, limits) =>
     h("input", { type: "number", name, placeholder: "automatic", ...limits });
   const offer = (control, offered) => (control.disabled = control.parentElement.hidden = !offered);
@@ -93,13 +93,13 @@ export function fitForm({ dataset, first, remedy, earlier }) {
     h(
       "div.fields",
       field("name", h("input", { name: "name", maxlength: 200 }), "What to call this fit"),
-      field("start_from", startFrom, "Keep a fit's cluster numbers and names"),
+      field("start_from", starts.menu, "Keep a fit's cluster numbers and names"),
       field("preset", preset, "Tuned, or as published"),
       field("covariance", covariance, "Shape of a Gaussian component"),
       NUMBERS.map(([name, hint, limits]) => field(name, number(name, limits), hint)),
     ),
   );
-  more.addEventListener("toggle", offerFits, { once: true });
+  more.addEventListener("toggle", starts.complete, { once: true });
   // The browser cannot point at an invalid field that is folded away.
   more.addEventListener("invalid", () => (more.open = true), true);
   const element = h(

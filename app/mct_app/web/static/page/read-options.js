@@ -23,9 +23,9 @@ const MENUS = {
 const TEXTS = {
   group_column: ["Group column"],
   encoding: ["Encoding"],
-  header_row: ["Header row (0 for none)"],
+  header_row: ["Header row", "automatic", "0 for none"],
   sheet: ["Sheet"],
-  missing_values: ["Values that mean blank", "such as -999"],
+  missing_values: ["Missing values", "such as -999", "Values that mean blank"],
   cofactor: ["Asinh cofactor", "automatic", "One number, or CD3:150,CD4:500; 0 for none"],
   layer: ["Layer", "automatic", "X, a layer, or a key of obsm"],
 };

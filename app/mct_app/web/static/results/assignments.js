@@ -10,7 +10,11 @@ export function clusterName({ cluster, name }) {
   return h(
     "span.cluster-name",
     dot(clusterColor(cluster)),
-    h("span", h("span.words", name ?? "Cluster"), h(name ? "small" : "span", ` ${cluster}`)),
+    h(
+      "span",
+      h("span.words", name ?? "Cluster"),
+      name ? h("small", ` #${cluster}`) : ` ${cluster}`,
+    ),
   );
 }
 

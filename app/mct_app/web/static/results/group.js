@@ -165,7 +165,8 @@ function probabilitiesPanel(source, group) {
 }
 
 export async function groupView(source, params) {
-  const group = await source.group(params.get("id") ?? "");
+  const answer = await source.group(params.get("id") ?? "");
+  const group = { ...answer, points: answer.points ?? answer.points_with_blanks };
   const cluster = source.clusters[group.cluster];
   const { kind, features } = source.overview;
   const summary = facts([
@@ -189,7 +190,7 @@ export async function groupView(source, params) {
       panel(
         "Groups most like it",
         null,
-        later(explained, (answer) => neighboursTable(source, answer)),
+        later(explained, (known) => neighboursTable(source, known)),
       ),
     ),
     kind === "tokens" && tokenComparison(group, cluster),

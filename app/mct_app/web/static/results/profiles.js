@@ -138,8 +138,12 @@ function associationsTable(source, name, items) {
   const effect = (item) =>
     h("span.effect", { title: item.measure }, meter(strength(item)), item.effect.toFixed(2));
   const population = (item) => item.population;
+  const onMap = ({ name: annotation }) => {
+    const href = source.href("", { colour: `annotation:${annotation}` });
+    return h("a", { href, title: "Colour the map by it" }, annotation);
+  };
   const columns = [
-    ["Annotation", (item) => item.name, null, (item) => item.name],
+    ["Annotation", onMap, null, (item) => item.name],
     "population" in items[0] && [
       "Population",
       (item) => populationName(population(item), ""),

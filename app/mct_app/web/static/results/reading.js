@@ -2,7 +2,7 @@
 
 import { h } from "../common/dom.js";
 import { integer, listed } from "../common/format.js";
-import { facts, message } from "../common/widgets.js";
+import { facts, message, warnings } from "../common/widgets.js";
 
 const MOST_NAMES = 40;
 const SEPARATORS = { ",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space" };
@@ -52,6 +52,15 @@ export function readingDetails(dataset) {
   );
 }
 
+function isLeftOut(warning) {
+  return warning.startsWith("Left out");
+}
+
+/** The reader's warnings, but for those that `readingSummary` says in its line. */
+export function readingWarnings(dataset) {
+  return dataset?.warnings.filter((warning) => !isLeftOut(warning)) ?? [];
+}
+
 /** One line on what the clusters rest on, which opens to all the rest. */
 export function readingSummary(dataset) {
   const line = [
@@ -66,6 +75,6 @@ export function readingSummary(dataset) {
   return h(
     "details.reading",
     h("summary", h("span.muted", line), "How it was read"),
-    h("div.panel", readingDetails(dataset)),
+    h("div.panel.stack", readingDetails(dataset), warnings(dataset.warnings.filter(isLeftOut))),
   );
 }

@@ -36,8 +36,11 @@ export function featureTraits(distinctive, cluster, clusters) {
       .flat()
       .map(({ score }) => Math.abs(score)),
   );
+  // More of one level already means less of the others.
+  const levels = distinctive.filter(({ value }) => typeof value === "string");
+  const gaining = new Set(levels.filter(({ score }) => score > 0).map(({ name }) => name));
   const rows = distinctive
-    .filter(({ score }) => Math.abs(score) >= NOTABLE)
+    .filter(({ name, score }) => Math.abs(score) >= NOTABLE && (score > 0 || !gaining.has(name)))
     .slice(0, MOST_TRAITS)
     .map((trait) =>
       h(
@@ -60,14 +63,6 @@ export function tokenTraits(distinctive) {
   );
 }
 
-/** "north (72%), south (15%), others (13%)", of [level, share] pairs, commonest first. */
-function inWords(levels, most) {
-  const shown = levels.filter(([, share]) => share >= 0.005).slice(0, most);
-  const rest = 1 - sum(shown.map(([, share]) => share));
-  const parts = rest >= 0.005 && shown.length ? [...shown, ["others", rest]] : shown;
-  return parts.map(([level, share]) => `${shorten(level, 30)} (${percent(share)})`).join(", ");
-}
-
 /** The categories to show: all of a few, or else those that `traits` name first. */
 export function tellingCategories(mixture, traits) {
   const names = Object.keys(mixture[0].categories ?? {});
@@ -79,22 +74,30 @@ export function tellingCategories(mixture, traits) {
 /** A bar for each category, of the shares of its commonest levels in a mixture. */
 export function levelBars(mixture, categories, color) {
   const row = (category) => {
-    const levels = levelShares(mixture, category);
-    const parts = levels.slice(0, LEVEL_OPACITIES.length).map(([level, share], rank) => ({
+    const levels = levelShares(mixture, category).slice(0, LEVEL_OPACITIES.length);
+    const parts = levels.map(([level, share], rank) => ({
       share,
       color: faded(color, LEVEL_OPACITIES[rank]),
-      title: `${level}: ${percent(share)}`,
+      title: `${shorten(level, 30)} ${percent(share)}`,
     }));
-    const words = h("span.muted", inWords(levels, LEVEL_OPACITIES.length) || "very many levels");
-    return h("li", h("p", `${category} `, words), stackedBar(parts));
+    const words = parts
+      .filter(({ share }, rank) => !rank || share >= 0.1)
+      .map(({ title }) => title);
+    return h("li", h("p", `${category}: `, h("span.muted", words.join(", "))), stackedBar(parts));
   };
   return categories.length > 0 && h("ul.levels", categories.map(row));
 }
 
 function contextValue(value) {
   if (value === null || typeof value === "number") return decimal(value);
-  const levels = Object.entries(value).sort(([, first], [, second]) => second - first);
-  return inWords(levels, 2) || "–";
+  const levels = Object.entries(value)
+    .filter(([, share]) => share > 0)
+    .sort(([, first], [, second]) => second - first);
+  const shown = levels
+    .slice(0, 2)
+    .map(([level, share]) => `${shorten(level, 30)} (${percent(share)})`);
+  const rest = sum(levels.slice(2).map(([, share]) => share));
+  return [...shown, ...(rest >= 0.005 ? [`others (${percent(rest)})`] : [])].join(", ") || "–";
 }
 
 /** The cluster's commonest labels and its context columns; null where it has neither. */
