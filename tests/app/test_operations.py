@@ -83,8 +83,9 @@ def test_the_examples_are_added_once(idle_api, database):
     add_demo(database, Settings())
     datasets, fits = every(idle_api, "/datasets"), every(idle_api, "/fits")
     assert [fit["dataset_id"] for fit in fits] == [dataset["id"] for dataset in datasets]
-    assert [dataset["kind"] for dataset in datasets] == ["points", "tokens", "points"]
-    assert all(dataset["has_labels"] for dataset in datasets)
+    assert [dataset["kind"] for dataset in datasets] == ["points", "points", "tokens", "points"]
+    assert datasets[0]["categories"] == ["shop", "product", "coupon"]
+    assert all(dataset["has_labels"] for dataset in datasets[1:])
     idle_api.delete(f"/fits/{fits[0]['id']}")
     idle_api.delete(f"/datasets/{datasets[0]['id']}")
     add_demo(database, Settings())

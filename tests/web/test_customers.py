@@ -31,6 +31,7 @@ def march(page, server):
     page.get_by_label("Role of membership").select_option("annotation")
     expect(page.locator("th.role-annotation")).to_have_count(1)
     assert_fits_the_screen(page)
+    page.get_by_label("Number of clusters").fill("3")
     press(page, "Find clusters")
     expect(page.locator("h1")).to_have_text("3 clusters in customers")
     rename(page, "cluster 2", HOSTILE_CLUSTER)

@@ -1,7 +1,9 @@
 """Seeing how a file is read, and correcting it."""
 
+import pytest
 from playwright.sync_api import expect
 
+from tests.support.studies import h5ad, single_cells, write_study
 from tests.web.support import choose, csv_file, fact, point_rows, points_file, press
 
 
@@ -68,3 +70,45 @@ def test_a_file_that_is_no_table_is_explained_and_can_be_replaced(page, server):
     expect(fact(page, "Groups")).to_have_text("60")
     page.reload()
     expect(page.locator("main")).to_contain_text("choose it again")
+
+
+def test_a_code_becomes_a_category_and_a_sentinel_a_blank(page, server):
+    rows = [[f"g{j % 6}", -999 if j % 12 == 0 else j / 7, 10 + j % 5] for j in range(48)]
+    page.goto(server.url)
+    choose(page, csv_file("coded.csv", ["group", "x", "ward"], rows))
+    page.get_by_label("Role of ward").select_option("category")
+    expect(page.locator("th.role-category")).to_contain_text("ward")
+    page.get_by_text("Reading options").click()
+    page.get_by_label("Missing values").fill("-999")
+    page.keyboard.press("Enter")
+    expect(page.locator("th.role-feature")).to_contain_text("4 blanks")
+    expect(page.get_by_label("Asinh cofactor")).to_have_count(0)
+
+
+def drop_from_disk(page, path):
+    """A drop as the desktop makes it: a script's own events cannot carry a folder."""
+    box = page.locator(".drop").bounding_box()
+    data = {"items": [], "files": [str(path)], "dragOperationsMask": 1}
+    session = page.context.new_cdp_session(page)
+    for kind in ("dragEnter", "dragOver", "drop"):
+        event = {"type": kind, "x": box["x"] + 20, "y": box["y"] + 20, "data": data}
+        session.send("Input.dispatchDragEvent", event)
+
+
+@pytest.mark.slow
+def test_a_dropped_folder_of_fcs_files_is_one_study(page, server, tmp_path):
+    folder = tmp_path / "trial"
+    write_study(folder)
+    page.goto(server.url)
+    drop_from_disk(page, folder)
+    expect(page.locator("h1")).to_have_text("trial")
+    expect(fact(page, "Groups")).to_have_text("12")
+    page.get_by_label("Asinh cofactor").fill("150")
+    page.get_by_label("Compensation").select_option("false")
+    page.get_by_label("Role of BATCH").select_option("batch")
+    page.get_by_label("Number of clusters").fill("2")
+    press(page, "Find clusters")
+    expect(page.locator(".reading summary")).to_contain_text("Corrected for BATCH.")
+    with server.client() as client:
+        [stored] = [d for d in client.get("/datasets").json()["items"] if d["name"] == "trial"]
+    assert (stored["options"]["compensate"], str(stored["options"]["cofactor"])) == (False, "150")

@@ -73,6 +73,7 @@ def _add(database: Database, settings: Settings, mark: str, name: str, example: 
     read = read_groups(example.file, options, ReadLimits())
     with bundles.staging(database) as bundle_id:
         staged = reading.stage(database, bundle_id, replace(read, name=name))
+        staged["description"]["options"] = example.options
         with database.write() as connection:
             marking = upsert(connection, marks).values(name=mark).on_conflict_do_nothing()
             if connection.scalar(marking.returning(marks.c.name)):
