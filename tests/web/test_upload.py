@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.studies import h5ad, single_cells, write_study
+from tests.support.studies import write_study
 from tests.web.support import choose, csv_file, fact, point_rows, points_file, press
 
 
@@ -105,10 +105,10 @@ def test_a_dropped_folder_of_fcs_files_is_one_study(page, server, tmp_path):
     expect(fact(page, "Groups")).to_have_text("12")
     page.get_by_label("Asinh cofactor").fill("150")
     page.get_by_label("Compensation").select_option("false")
-    page.get_by_label("Role of BATCH").select_option("batch")
+    page.get_by_label("Role of day").select_option("batch")
     page.get_by_label("Number of clusters").fill("2")
     press(page, "Find clusters")
-    expect(page.locator(".reading summary")).to_contain_text("Corrected for BATCH.")
+    expect(page.locator(".reading summary")).to_contain_text("Corrected for day.")
     with server.client() as client:
         [stored] = [d for d in client.get("/datasets").json()["items"] if d["name"] == "trial"]
     assert (stored["options"]["compensate"], str(stored["options"]["cofactor"])) == (False, "150")

@@ -28,11 +28,17 @@ async function headOf(file) {
   return end ? new File([bytes.subarray(0, end)], file.name) : file;
 }
 
-/** The first files of a large study, and any groups table among the rest. */
+/** The first files of a large study, and any that may be its groups table or sample sheet. */
 function firstOf(files) {
+  const ending = ({ name }) => name.split(".").pop().toLowerCase();
+  const usual = ending(
+    files.reduce((first, second) => (second.size > first.size ? second : first)),
+  );
   let bytes = 0;
   const fits = (file, index) => (bytes += file.size) < LARGE_BYTES || index < 2;
-  return files.filter((file, index) => fits(file, index) || GROUPS_TABLE.test(file.name));
+  return files.filter(
+    (file, index) => fits(file, index) || ending(file) !== usual || GROUPS_TABLE.test(file.name),
+  );
 }
 
 /** The server's preview, with `partial` set where it saw only the beginning of the data. */
