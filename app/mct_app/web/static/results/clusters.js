@@ -62,7 +62,7 @@ function cardHeader(source, cluster) {
       typeof stability === "number" &&
         h(
           stability < STABLE ? "span.badge.unstable" : "span",
-          { title: "From 0 to 1: how well the cluster comes back when the data is disturbed" },
+          { title: "From 0 to 1: how surely the cluster is found again" },
           `stability ${stability.toFixed(2)}`,
         ),
     ),
