@@ -1,7 +1,7 @@
 """Made-up purchases of a shop's customers, in March and in April.
 
 March has commuters, families and wine lovers, and one commuter who buys for a whole office. In
-April wine is dearer, three commuters shop as families do, and online shoppers arrive.
+April that stops, wine is dearer, three commuters shop as families do, and online shoppers arrive.
 """
 
 import csv
@@ -66,7 +66,7 @@ def _purchases(customer: int, month: Month) -> Iterator[list[object]]:
         price, items, minutes = _PRODUCTS[product] * random.lognormal(0, 0.25, 3)
         if month == "April" and product == "wine":
             price *= 1.5
-        if customer == ODD_CUSTOMER and product == "coffee":
+        if month == "March" and customer == ODD_CUSTOMER and product == "coffee":
             items *= 14
         yield [
             f"C{customer:03}",
