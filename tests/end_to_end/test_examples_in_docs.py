@@ -55,3 +55,9 @@ def test_the_sdks_page(paste, tmp_path):
     assert "[10, 10, 10]" in printed
     assert "422" in printed
     assert (tmp_path / "model.mct").exists()
+
+
+def test_the_tutorial_prints_what_it_shows(paste, tmp_path):
+    shown = re.findall(r"```text\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    assert paste("docs/tutorial.md", "python") == "".join(shown)
+    assert "online shoppers" in (tmp_path / "april.html").read_text(encoding="utf-8")

@@ -42,7 +42,9 @@ def test_named_clusters_their_profiles_and_an_odd_customer(march):
     page = march
     card = page.get_by_role("article", name=HOSTILE_CLUSTER)
     expect(card.locator("header")).to_contain_text(re.compile(r"1[67] groups.*stability (0\.9|1)"))
-    expect(card.locator(".levels li", has_text="product")).to_contain_text(re.compile(r"wine [67]\d%"))
+    expect(card.locator(".levels li", has_text="product")).to_contain_text(
+        re.compile(r"wine [67]\d%")
+    )
     expect(card.locator(".rival")).to_contain_text("nearest rival, Cluster")
     expect(page.locator(".reading summary")).to_contain_text("Left out: date and signup.")
     expect(drawn(page, "Map").locator(".annotation-text").last).to_contain_text("<b>%{x}&amp")
