@@ -53,20 +53,26 @@ def graph_of(vectors: Floats, labels: Ints, count: int) -> Graph:
 
 
 def moved(vectors: Floats, labels: Ints, k: int, count: int, random: Generator) -> Ints:
-    """k clusters again, in any order."""
+    """k-means from these clusters, where the graph has drawn dense regions together."""
     rounded = vectors @ cluster_metric(vectors, labels)
     graph = Graph(rounded, count)
     both = graph.smooth(rounded, _SMOOTHING), graph.eigenvectors(k, random)
-    labels = best_kmeans(np.hstack([one / spread(one) for one in both]), k, random, 4)
+    drawn = np.hstack([one / spread(one) for one in both])
+    for _ in range(10):
+        labels = _nearest_mean(drawn, labels)
     return graph_of(vectors, labels, count).diffuse(labels, k)
+
+
+def _nearest_mean(vectors: Floats, labels: Ints) -> Ints:
+    used = np.unique(labels)
+    return used[squared_distances(_means(vectors, labels)[used], vectors).argmin(axis=0)]
 
 
 def afresh(vectors: Floats, k: int, count: int, random: Generator) -> Ints:
     """Clusters from the vectors alone: k-means that learns its metric as it goes."""
     labels = best_kmeans(vectors @ local_metric(vectors, count), k, random, 4)
     for _ in range(5):
-        rounded = vectors @ cluster_metric(vectors, labels)
-        labels = squared_distances(_means(rounded, labels), rounded).argmin(axis=0)
+        labels = _nearest_mean(vectors @ cluster_metric(vectors, labels), labels)
     return labels
 
 

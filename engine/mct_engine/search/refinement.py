@@ -20,7 +20,7 @@ from mct_engine.vectors import principal_axes, spread
 # mixtures are then close to the true model, and noisy neighbours would only blur their answer.
 _WELL_FITTED = 2.5
 _COSTS = 0.5  # The spread of a group's costs to the clusters, beside 1 for its views.
-_CLEARLY = 0.3  # Nats a group, by which a fresh start must beat the one from the mixtures.
+_CLEARLY = 0.25  # Nats a group, by which a fresh start must beat the one from the mixtures.
 
 
 @dataclass(frozen=True)
