@@ -28,6 +28,23 @@ def kmeans(
 ) -> tuple[Ints, Floats, float]:
     """Labels, centres and inertia, from a greedy k-means++ start."""
     vectors = np.asarray(vectors, np.float32)
+    centres, labels = _seeds(vectors, k, random), np.full(len(vectors), -1)
+    for _ in range(rounds):
+        distances = vectors @ (-2 * centres.T)
+        distances += np.einsum("kd,kd->k", centres, centres)
+        before, labels = labels, distances.argmin(axis=1)
+        if (before == labels).all():
+            break
+        ones, starts = np.ones(len(vectors), np.float32), np.arange(len(vectors) + 1)
+        members = sparse.csc_array((ones, labels, starts), (k, len(vectors)))
+        counts = np.bincount(labels, minlength=k)[:, None].astype(np.float32)
+        centres = np.where(counts > 0, members @ vectors / np.maximum(counts, 1), centres)
+    return labels, centres, float(distances[np.arange(len(vectors)), labels].sum())
+
+
+def _seeds(vectors: Floats, k: int, random: Generator) -> Floats:
+    if len(vectors) > (enough := max(2000, 20 * k)):
+        vectors = vectors[np.sort(random.permutation(len(vectors))[:enough])]
     lengths = np.einsum("nd,nd->n", vectors, vectors)
     chosen = [int(random.integers(len(vectors)))]
     nearest = np.maximum(squared_distances(vectors[chosen], vectors)[0] + lengths, 0)
@@ -38,17 +55,7 @@ def kmeans(
         best = reach.sum(axis=1).argmin()
         chosen.append(int(tries[best]))
         nearest = reach[best]
-    centres, labels = vectors[chosen], np.full(len(vectors), -1)
-    for _ in range(rounds):
-        distances = vectors @ (-2 * centres.T) + np.einsum("kd,kd->k", centres, centres)
-        before, labels = labels, distances.argmin(axis=1)
-        if (before == labels).all():
-            break
-        members = np.zeros((k, len(vectors)), np.float32)
-        members[labels, np.arange(len(vectors))] = 1
-        counts = np.bincount(labels, minlength=k)[:, None].astype(np.float32)
-        centres = np.where(counts > 0, members @ vectors / np.maximum(counts, 1), centres)
-    return labels, centres, float(distances[np.arange(len(vectors)), labels].sum())
+    return vectors[chosen]
 
 
 def best_kmeans(vectors: Floats, k: int, random: Generator, tries: int) -> Ints:

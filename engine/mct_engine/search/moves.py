@@ -54,9 +54,7 @@ def _rearranged(clusters: Clusters, splits: list[Split], moves: list[tuple[int, 
     return result.take(np.arange(len(result)))
 
 
-def _proposals(
-    gains: Floats, costs: Floats, tried: set[tuple[int, int]]
-) -> list[list[tuple[int, int]]]:
+def _proposals(gains: Floats, costs: Floats) -> list[list[tuple[int, int]]]:
     """The most promising moves, each with any others that are sure to pay."""
     promise = _OPTIMISM**0.5 * gains[:, None] - costs
     promise[_OPTIMISM * gains[:, None] <= costs] = -np.inf
@@ -64,10 +62,10 @@ def _proposals(
     best = np.argsort(-promise, axis=None, kind="stable")[: np.isfinite(promise).sum()]
     ranked = [divmod(int(index), len(gains)) for index in best]
     proposals = []
-    for first in [move for move in ranked if move not in tried][:_TRIALS]:
+    for first in ranked[:_TRIALS]:
         moves, used = [first], set(first)
         for move in ranked:
-            if gains[move[0]] > 2 * costs[move[1]] and not used & set(move) and move not in tried:
+            if gains[move[0]] > 2 * costs[move[1]] and not used & set(move):
                 moves.append(move)
                 used |= set(move)
         proposals.append(moves)
@@ -75,25 +73,19 @@ def _proposals(
 
 
 def rearrange(search: Search, best: Candidate, rounds: int) -> Candidate:
-    """Stops after `rounds`, or after two in a row that gain nothing."""
+    """Stops after `rounds`, or at one that gains next to nothing."""
 
     def attempt(clusters: Clusters) -> Candidate:
         return search.improve(search.sample.anneal(clusters, 5, lead=5), 7)
 
-    tried: set[tuple[int, int]] = set()
-    failures = 0
     for round_ in range(rounds if len(best.clusters) > 1 else 0):
         splits = search.threads.gather(split, range(len(best.clusters)), search, best, round_)
         gains = np.array([one.gain for one in splits])
-        proposals = _proposals(gains, removal_costs(search, best), tried)
-        tried |= {moves[0] for moves in proposals}
+        proposals = _proposals(gains, removal_costs(search, best))
         starts = [_rearranged(best.clusters, splits, moves) for moves in proposals]
         winner = min([best, *search.threads.gather(attempt, starts)], key=lambda one: one.rank)
         search.advance(0.7 + 0.3 * (round_ + 1) / rounds)
-        if winner is best:
-            failures += 1
-        else:
-            best, tried, failures = winner, set(), 0
-        if failures == 2:
+        gain, best = best.value - winner.value, winner
+        if gain <= search.sample.tol * search.sample.strength and not winner.rank[0]:
             break
     return best

@@ -14,6 +14,7 @@ from mct_engine.search.setting import Search
 from mct_engine.vectors import best_kmeans
 
 _GRAPH_GROUPS = 2000
+_MANY = 40
 
 
 def start_labels(number: int, search: Search, n_clusters: int) -> Ints:
@@ -57,13 +58,15 @@ def race(search: Search, n_clusters: int) -> Candidate:
 
     if n_clusters == 1:
         return begin(np.zeros(len(sample), np.int64))
-    starts = threads.gather(start_labels, range(search.n_init), search, n_clusters)
+    # Among many clusters, the luck of a start averages out, and the moves mend each one's faults.
+    n_starts = search.n_init if n_clusters <= _MANY else (search.n_init + 3) // 4
+    starts = threads.gather(start_labels, range(n_starts), search, n_clusters)
     field = threads.gather(begin, list({_partition(labels): labels for labels in starts}.values()))
-    field = leaders(field, (search.n_init + 1) // 2)
+    field = leaders(field, max(2, (n_starts + 1) // 2))
     plain = field[0]
     search.advance(0.3)
-    if len(field) > 1 or search.n_init == 1 or not plain.converged:
-        field = leaders(threads.gather(loosen, field), max(2, search.n_init // 4))
+    if len(field) > 1 or n_starts == 1 or not plain.converged:
+        field = leaders(threads.gather(loosen, field), max(2, n_starts // 4))
         search.advance(0.5)
         field = threads.gather(finish, field)
     # Annealing can merge clusters that differ subtly, so the best plain start stays in the race.

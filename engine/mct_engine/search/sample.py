@@ -15,6 +15,7 @@ from mct_engine.solver.objective import Clusters, CostTerms, Objective, Statisti
 from mct_engine.transport import Transport
 
 _HELD_STEPS = 2
+_NEGLIGIBLE, _NEGLIGIBLE_HOT = 9.0, 4.5  # Nats: shares of a ten-thousandth, and of a hundredth.
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,9 @@ class Sample:
         self, last: Comparison | None, terms: CostTerms, heat: float = 1.0
     ) -> tuple[Comparison, Statistics]:
         warm = last.transport.potentials if last else None
-        found = compare(self.block, self.objective, terms, warm, heat, every_pair=False)
-        if heat > 1:  # No objective is at stake, and the next step skips what is exactly zero.
-            found.responsibilities[found.responsibilities < 0.01] = 0.0
+        # The next step skips the shares that are exactly zero. Hot steps can do with fewer still.
+        negligible = _NEGLIGIBLE_HOT if heat > 1 else _NEGLIGIBLE
+        found = compare(self.block, self.objective, terms, warm, heat, False, negligible)
         plans = (found.transport, found.responsibilities)
         return found, summarise(self.block, self.objective, *plans, float(found.costs.sum()))
 
@@ -119,5 +120,5 @@ class Sample:
     def improve(self, clusters: Clusters, iterations: int) -> Candidate:
         threshold = self.tol * self.strength
         end = descend(self.objective, self._sweep, None, clusters, iterations, threshold)
-        odds = end.state.evidence + self.objective.cost_terms(end.clusters).log_shares[:, None]
+        odds = end.state.evidence + self.objective.log_shares(end.clusters)[:, None]
         return Candidate(end.clusters, end.state.evidence, odds, end.trace, end.converged)

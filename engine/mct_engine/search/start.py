@@ -32,10 +32,10 @@ from mct_engine.solver.coupling import State, block_of
 from mct_engine.solver.objective import Clusters, Objective
 from mct_engine.workers.base import Blocks, Workers
 
-_SAMPLE_COMPONENTS = 30_000
+_SAMPLE_COMPONENTS = 16_000
 _GROUPS_A_CLUSTER = 30
 # Neighbours need denser groups than starts do, and visit each only a few times.
-_LANDMARKS, _LANDMARK_LOAD = 4096, 5.0
+_LANDMARKS, _LANDMARK_LOAD = 4096, 8.0
 _BEYOND_DOUBT = 50.0  # Nats by which every group's cluster leads.
 
 
@@ -89,10 +89,10 @@ def find_start(
 ) -> Start:
     wanted = FIRST_CEILING if params.n_clusters == "auto" else params.n_clusters
     affordable = 1 / counted[:, 2].mean()
-    searched = max(_GROUPS_A_CLUSTER * wanted, int(affordable))
-    drawn = max(
-        searched, min(_LANDMARKS, int(_LANDMARK_LOAD * affordable)) * (params.neighbours != 0)
-    )
+    dense = min(_LANDMARKS, int(_LANDMARK_LOAD * affordable))
+    # A large fit can spare more for its search, and has rarer clusters to find.
+    searched = max(_GROUPS_A_CLUSTER * wanted, int(affordable), min(len(counted) // 8, dense))
+    drawn = max(searched, dense if params.neighbours else 0)
     sample = workers.map(_sampled, blocks, _first(counted[:, 1], drawn), objective.published)
     start = workers.call(_search, sample, encoder, objective, params, searched, choose_size)
     return start if drawn >= len(counted) or start.landmarks else replace(start, trace=[])
@@ -119,7 +119,7 @@ def _search(
             chosen = _priorities(block.keys) <= _first(block.keys, searched)
             inner = search.take(np.flatnonzero(chosen))
         best, start = _mixtures(inner, reporter, params.n_clusters, choose_size)
-        return search, best if inner is search else search.improve(best.clusters, 5), start
+        return search, best if inner is search else search.improve(best.clusters, 4), start
 
     search, best, start = solve(block)
     far = far_groups(search, best)

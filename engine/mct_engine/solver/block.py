@@ -69,6 +69,7 @@ def compare(
     potentials: Floats | None = None,
     heat: float = 1.0,
     every_pair: bool = True,
+    negligible: float = _NEGLIGIBLE,
 ) -> Comparison:
     """The best plans τ and r for these clusters. `heat` above 1 softens r, for annealing.
 
@@ -98,7 +99,7 @@ def compare(
     evidence = values * (-objective.strengths(block.sizes) / objective.lambda_assign)
     if block.context:
         evidence += context
-    responsibilities, log_totals = _softmax(evidence, terms.log_shares, 1.0 / heat)
+    responsibilities, log_totals = _softmax(evidence, terms.log_shares, 1.0 / heat, negligible)
     group_costs = -objective.lambda_assign * heat * log_totals
     return Comparison(transport, values, evidence, responsibilities, group_costs)
 
@@ -127,7 +128,9 @@ def block_statistics(block: Block, objective: Objective, terms: CostTerms) -> St
 
 
 @kernel
-def _softmax(evidence: Floats, log_shares: Floats, sharpness: float) -> tuple[Floats, Floats]:
+def _softmax(
+    evidence: Floats, log_shares: Floats, sharpness: float, negligible: float
+) -> tuple[Floats, Floats]:
     """Negligible terms become exact zeros, which later steps skip."""
     n_clusters, n_groups = evidence.shape
     shares, top = np.empty_like(evidence), np.full(n_groups, -np.inf)
@@ -139,13 +142,13 @@ def _softmax(evidence: Floats, log_shares: Floats, sharpness: float) -> tuple[Fl
     for m in range(n_clusters):
         for j in range(n_groups):
             exponent = shares[m, j] - top[j]
-            shares[m, j] = np.exp(exponent) if exponent > -_NEGLIGIBLE else 0.0
+            shares[m, j] = np.exp(exponent) if exponent > -negligible else 0.0
             total[j] += shares[m, j]
+    for j in range(n_groups):
+        top[j] += np.log(total[j])
     for m in range(n_clusters):
         for j in range(n_groups):
             shares[m, j] /= total[j]
-    for j in range(n_groups):
-        top[j] += np.log(total[j])
     return shares, top
 
 

@@ -119,11 +119,12 @@ class Objective:
         components, trials = clusters.components, self.family.trials
         if self.published:
             slopes, constants = components, self.family.negentropy(components)
-            log_shares = np.zeros(len(clusters))
         else:
             slopes, constants = self.family.natural(components)
-            log_shares = safe_log(clusters.shares)
-        return CostTerms(clusters, -trials * slopes, trials * constants, log_shares)
+        return CostTerms(clusters, -trials * slopes, trials * constants, self.log_shares(clusters))
+
+    def log_shares(self, clusters: Clusters) -> Floats:
+        return np.zeros(len(clusters)) if self.published else safe_log(clusters.shares)
 
     def penalty(self, clusters: Clusters) -> float:
         prior = 0.0

@@ -18,7 +18,10 @@ def relaxed_transport(
     The value is Σ_k ω_k · (−reg · log Σ_l w_l exp(−cost_kl / reg)).
     """
     if costs.shape[1] == 1:
-        values = _group_sums(costs.reshape(len(costs), -1), weights, offsets)
+        if len(weights) == len(offsets) - 1:  # One component a group, as most tokens have.
+            values = costs[:, 0] * weights
+        else:
+            values = _group_sums(costs.reshape(len(costs), -1), weights, offsets)
         costs.fill(1.0)
         return Transport(values, costs)
     number = costs.dtype.type
