@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from mct_engine.arrays import Floats, Ints, Mask, offsets_of, sizes_of
 from mct_engine.compiled import kernel
@@ -74,6 +75,11 @@ class SparseRows:
         return _gather(*self._arrays(), by_column, coefficients @ self.base)
 
     def weighted_sums(self, plan: Floats) -> Floats:
+        # Many outputs that few zeros spare are quicker all at once, an entry at a time.
+        if len(plan) >= 16 and (plan[:, ::16] > 0).mean() > 0.15:
+            entries = (self.values, self.columns, self.pointers)
+            table = sparse.csc_array(entries, (len(self.base), len(self.base_weights)))
+            return (table @ plan.T).T + np.outer(plan @ self.base_weights, self.base)
         return _spread(*self._arrays(), np.ascontiguousarray(plan), self.base)
 
     def _arrays(self) -> tuple[Ints, Ints, Floats, Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mct_engine.arrays import Floats
 from mct_engine.search.sample import Candidate, margins
-from mct_engine.search.setting import Search
+from mct_engine.search.setting import MANY_CLUSTERS, Search
 from mct_engine.solver.objective import Clusters
 from mct_engine.vectors import best_kmeans
 
@@ -86,6 +86,8 @@ def rearrange(search: Search, best: Candidate, rounds: int) -> Candidate:
         winner = min([best, *search.threads.gather(attempt, starts)], key=lambda one: one.rank)
         search.advance(0.7 + 0.3 * (round_ + 1) / rounds)
         gain, best = best.value - winner.value, winner
-        if gain <= search.sample.tol * search.sample.strength and not winner.rank[0]:
+        # Among many clusters a round is dear, and some move always gains a little.
+        many, sample = len(best.clusters) > MANY_CLUSTERS, search.sample
+        if gain <= (sample.chance_gain(best.clusters) if many else sample.tol * sample.strength):
             break
     return best

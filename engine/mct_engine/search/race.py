@@ -10,11 +10,10 @@ from mct_engine.arrays import Ints
 from mct_engine.neighbours.boundaries import usual_count
 from mct_engine.neighbours.graph import Graph
 from mct_engine.search.sample import Candidate
-from mct_engine.search.setting import Search
+from mct_engine.search.setting import MANY_CLUSTERS, Search
 from mct_engine.vectors import best_kmeans
 
 _GRAPH_GROUPS = 2000
-_MANY = 40
 
 
 def start_labels(number: int, search: Search, n_clusters: int) -> Ints:
@@ -59,7 +58,7 @@ def race(search: Search, n_clusters: int) -> Candidate:
     if n_clusters == 1:
         return begin(np.zeros(len(sample), np.int64))
     # Among many clusters, the luck of a start averages out, and the moves mend each one's faults.
-    n_starts = search.n_init if n_clusters <= _MANY else (search.n_init + 3) // 4
+    n_starts = search.n_init if n_clusters <= MANY_CLUSTERS else (search.n_init + 3) // 4
     starts = threads.gather(start_labels, range(n_starts), search, n_clusters)
     field = threads.gather(begin, list({_partition(labels): labels for labels in starts}.values()))
     field = leaders(field, max(2, (n_starts + 1) // 2))

@@ -90,6 +90,14 @@ class Sample:
             clusters = self.objective.update(statistics, clusters, 0.0)
         return clusters
 
+    def chance_gain(self, clusters: Clusters) -> float:
+        """The most that one more such cluster gains among groups that all come from one mixture.
+
+        Chance gives it a little for each parameter, each group and each observation.
+        """
+        nats = 0.75 * clusters.moments[0].size + 0.25 * len(self) + 0.0005 * self.strength
+        return nats * self.objective.family.contrast
+
     def compare(self, clusters: Clusters) -> Comparison:
         return compare(self.block, self.objective, self.objective.cost_terms(clusters))
 

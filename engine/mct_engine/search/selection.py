@@ -57,7 +57,7 @@ def choose_n_clusters(search: Search, distinct: int) -> Choice:
     """Starts with too many clusters, removes them in turn, and scores each count on the way."""
     most = min(distinct, max(2 * len(search.sample) // 3, 8), MAX_AUTO_CLUSTERS)
     path = _path(search, _crowded(search, min(most, FIRST_CEILING)), 1)
-    noise, graph = chance_gain(search.sample, path[0].clusters), _Neighbours(search)
+    noise, graph = search.sample.chance_gain(path[0].clusters), _Neighbours(search)
     scores, sharp = _scores(path, noise, graph)
     if most > FIRST_CEILING and not sharp and _still_rising(path, scores, noise):
         path += _path(search, _crowded(search, most), FIRST_CEILING + 1, skip=True)
@@ -128,21 +128,12 @@ def _kept(search: Search, candidate: Candidate, room: int) -> Ints:
     return np.delete(np.arange(k), removed)
 
 
-def chance_gain(sample: Sample, clusters: Clusters) -> float:
-    """The most that one more cluster gains among groups that all come from one mixture.
-
-    Chance gives it a little for each parameter, each group and each observation.
-    """
-    nats = 0.75 * clusters.moments[0].size + 0.25 * len(sample)
-    return (nats + 0.0005 * sample.strength) * sample.objective.family.contrast
-
-
 def beats_chance(search: Search, candidate: Candidate) -> bool:
     """Whether these clusters, or else two, gain more over a single one than chance would."""
     comparable, search = not search.sample.objective.published, as_likelihood(search)
     sample, n_global = search.sample, min(search.n_global, candidate.clusters.weights.shape[1])
     single = search.improve(sample.seed(np.zeros(len(sample), np.int64), 1, n_global), 10)
-    noise, k = chance_gain(sample, single.clusters), len(candidate.clusters)
+    noise, k = sample.chance_gain(single.clusters), len(candidate.clusters)
 
     def gain(labels: Ints, count: int) -> float:
         start = sample.anneal(sample.seed(labels, count, n_global), 4, lead=4)

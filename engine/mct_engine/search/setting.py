@@ -16,6 +16,7 @@ from mct_engine.search.views import Views
 from mct_engine.solver.objective import Clusters
 from mct_engine.workers.base import Workers
 
+MANY_CLUSTERS = 40
 _USUAL_CLUSTERS = 12  # What the views allow for, where the count is open.
 
 

@@ -22,7 +22,6 @@ from mct_engine.search.selection import (
     Selection,
     as_likelihood,
     beats_chance,
-    chance_gain,
     choose_n_clusters,
 )
 from mct_engine.search.setting import Search
@@ -157,7 +156,7 @@ def _is_better(before: Candidate, rest: Ints, search: Search, after: Candidate) 
     used = np.unique(before.labels[rest])
     freed = len(before.clusters) - len(used)
     gain = search.improve(before.clusters.take(used), 5).value - after.value if freed else 1.0
-    return gain > freed * chance_gain(search.sample, after.clusters)
+    return gain > freed * search.sample.chance_gain(after.clusters)
 
 
 def _mixtures(
