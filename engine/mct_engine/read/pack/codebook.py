@@ -48,6 +48,9 @@ class Codebook:
         return self._codes.get(self._tidy(name))
 
     def encode(self, column: pa.Array) -> Codes:
+        is_packed = pa.types.is_dictionary(column.type) and not column.null_count
+        if is_packed and len(column.dictionary) == 1:  # a file's name, in each of its rows
+            return self.encode(column.dictionary).repeat(len(column))
         if not self._trim and (pa.types.is_floating(column.type) or column.type == pa.bool_()):
             column = pa.array([v if v is None else str(v) for v in column.to_pylist()], pa.string())
         if pa.types.is_integer(column.type) and len(column) > 1000 and not column.null_count:

@@ -88,6 +88,7 @@ class RowReader:
         numbers.check_doubtful_points(() if roles.shape == "points" else set(self._numeric))
         named = [at for role, at in roles.single.items() if role not in ("weight", "count")]
         named += [*roles.categories.values(), *(column.at for column in self.attributes.values())]
+        named = [at for at in named if at != self._table.file_column]
         with closing(self._table.batches(() if self.size else numbers.plain_columns())) as batches:
             for batch in batches:
                 if roles.watched and not self._table.is_small:

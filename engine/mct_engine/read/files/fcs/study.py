@@ -224,7 +224,8 @@ class FcsTable(Table):
 
         def column(at: int) -> pa.Array:
             if at == self.file_column:
-                return pa.repeat(sample.group, len(events))
+                codes = np.zeros(len(events), np.int8)
+                return pa.DictionaryArray.from_arrays(codes, [sample.group], safe=False)
             return pa.array(every()[:, at])
 
         return LazyColumns(len(self.names), column)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Events = NDArray[np.float32]
 _CELLS_IN_CACHE = 2**15
+_SIGN_BIT = np.uint32(2**31)
 
 
 class Transform:
@@ -41,8 +42,7 @@ class Transform:
             for start in range(0, len(events), step):
                 block, out = events[start : start + step], values[start : start + step]
                 linear = block @ self._weights
-                _quick_asinh(linear, out)
-                if not np.isfinite(out).all():
+                if not _quick_asinh(linear, out):
                     linear = self._product_with_gaps(block)
                     np.arcsinh(linear, out=out)
                 out[:, self._linear] = linear[:, self._linear]
@@ -57,10 +57,16 @@ class Transform:
         return linear
 
 
-def _quick_asinh(values: Events, out: Events) -> None:
-    """sign(x) log(|x| + √(x² + 1)): NumPy vectorises these steps, and not its own arcsinh."""
+def _quick_asinh(values: Events, out: Events) -> bool:
+    """sign(x) log(|x| + √(x² + 1)): NumPy vectorises these steps, and not its own arcsinh.
+
+    False if a value is not finite, or too large to square.
+    """
     np.multiply(values, values, out=out)
     out += 1
     np.sqrt(out, out=out)
     out += np.abs(values)
-    np.copysign(np.log(out, out=out), values, out=out)
+    is_finite = bool(np.log(out, out=out).max() < np.inf)
+    bits = out.view(np.uint32)
+    bits |= values.view(np.uint32) & _SIGN_BIT
+    return is_finite
