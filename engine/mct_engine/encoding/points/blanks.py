@@ -1,8 +1,8 @@
 """Filling blanks, so that nothing later can see where they were.
 
 A blank takes the value of a similar row of its own group. Where that row is blank too, it keeps
-one from a similar row of the same kind of group. So a group's few values in a column are never
-repeated until they look like many, and a column that it lacks is as usual for its kind.
+one from a similar made-up row of the same kind of group. So a group's few values in a column are
+never repeated until they look like many, and a column that it lacks is as usual for its kind.
 Numbers are moved along the regression on the row's other numbers, which keeps correlations.
 """
 
@@ -15,21 +15,23 @@ import numpy as np
 
 from mct_engine.arrays import Floats, Ints, Mask, offsets_of, owners_of, sizes_of
 from mct_engine.compiled import kernel
-from mct_engine.encoding.points.kinds import find_kinds, tallies
+from mct_engine.encoding.points.kinds import crowds, find_kinds, tallies
 from mct_engine.encoding.points.records import Records
 from mct_engine.groups import Packed
 from mct_engine.parameters import MAX_FULL_FEATURES
 from mct_engine.stored import Stored, require
+from mct_engine.vectors import kmeans, squared_distances
 
 DONOR_GROUPS, DONOR_VALUES = 1000, 1 << 18
 _CANDIDATES = 10  # Rows among which the most similar is sought.
 _ENOUGH = 30  # A kind with fewer values in a column borrows those of the nearest kinds.
 _ROUNDS = 3
+_PATCH_ROWS, _MOST_PATCHES = 30, 32  # Of the mixture that stands in for a kind's rows.
 
 
 @dataclass(frozen=True)
 class Donors:
-    """A sample of the fit's rows, completed, and sorted by their groups' kinds."""
+    """Made-up rows like the fit's, sorted by kind. Models are shared, so none is a real row."""
 
     columns: Mask  # Those that had blanks.
     sizes: Ints  # How many slots each category has.
@@ -52,7 +54,8 @@ class Donors:
             phases = np.full(len(each), round_ / _ROUNDS)
             _borrow(rows, blank, *takers, phases, *pool, each, *donors._geometry)
             donors = replace(donors, rows=rows)
-        return donors
+        made_up = [_made_up(kind, sizes) for kind in np.split(rows, offsets[1:-1])]
+        return replace(donors, rows=np.vstack(made_up))
 
     @cached_property
     def _geometry(self) -> tuple[Floats, Floats]:
@@ -122,6 +125,30 @@ def _deal(rows: Floats, blank: Mask, offsets: Ints, nearness: Floats) -> None:
             deck = random.permutation(np.concatenate([values[other] for other in nearest]))
             gaps = offsets[kind] + np.flatnonzero(blank[offsets[kind] : offsets[kind + 1], f])
             rows[gaps, f] = np.resize(deck, len(gaps))  # Zeros, where the column has no value.
+
+
+def _made_up(rows: Floats, sizes: Ints) -> Floats:
+    """As many rows, drawn anew. Each patch of similar rows passes on only its mean, its covariance
+    and its counts of levels, so even one who knows the seed cannot work back to the rows."""
+    random, d = np.random.default_rng(0), rows.shape[1] - len(sizes)
+    numbers, levels = rows[:, :d], rows[:, d:].astype(np.int64)
+    vectors = np.zeros((len(rows), d + sizes.sum()), np.float32)
+    vectors[:, :d] = (numbers - numbers.mean(axis=0)) / (numbers.std(axis=0) + 1e-9)
+    np.put_along_axis(vectors, d + offsets_of(sizes)[:-1] + levels, 1, axis=1)
+    count = min(len(rows) // _PATCH_ROWS + 1, _MOST_PATCHES)
+    centres = kmeans(vectors, count, random, rounds=3)[1]
+    used, patches = crowds(-squared_distances(centres, vectors).T, np.ones(len(rows), np.int64))
+    drawn = []
+    for patch in (patches == number for number in range(len(used))):
+        mean = numbers[patch].mean(axis=0)
+        _, spreads, axes = np.linalg.svd(numbers[patch] - mean, full_matrices=False)
+        noise = random.normal(size=(patch.sum(), len(spreads)))
+        noise = np.linalg.qr(noise - noise.mean(axis=0))[0]  # Keeps the moments exactly.
+        shuffled = random.permuted(np.sort(levels[patch], axis=0), axis=0)
+        drawn.append(np.hstack([mean + (noise * spreads) @ axes, shuffled]))
+    return np.maximum(
+        np.vstack(drawn), np.where(rows.min(axis=0) < 0, -np.inf, 0)
+    )  # As counts are.
 
 
 @kernel

@@ -5,19 +5,27 @@ A kind is a Gaussian for each feature and a categorical for each category, all i
 
 import numpy as np
 
-from mct_engine.arrays import Floats, Ints, offsets_of
+from mct_engine.arrays import Floats, Ints, offsets_of, sizes_of
 from mct_engine.compiled import kernel
 from mct_engine.encoding.points.records import Records
 from mct_engine.vectors import best_kmeans, principal_components
 
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
 _PSEUDO_ROWS = 2.0
+_FEWEST_ROWS = 10  # Models are shared, and a summary of fewer rows would give them away.
 
 
 def tallies(records: Records, sizes: Ints) -> Floats:
     """For each group: every feature's count, sum and sum of squares, then every slot's count."""
     cells, d = np.ascontiguousarray(records.cells, np.float32), records.cells.shape[1] - len(sizes)
     return _tallies(cells, records.relative_weights, records.offsets, 3 * d + offsets_of(sizes))
+
+
+def crowds(scores: Floats, rows: Ints) -> tuple[Ints, Ints]:
+    """The columns that are best for enough rows, and each item's best among those alone."""
+    counts = np.bincount(scores.argmax(axis=1), rows)
+    used = np.flatnonzero(counts >= min(_FEWEST_ROWS, counts.max()))
+    return used, scores[:, used].argmax(axis=1)
 
 
 def find_kinds(sample: Records, sizes: Ints) -> tuple[Ints, Floats, Floats]:
@@ -51,8 +59,7 @@ def find_kinds(sample: Records, sizes: Ints) -> tuple[Ints, Floats, Floats]:
         for _ in range(5):
             members = (np.unique(kinds)[:, None] == kinds).astype(float)
             slopes = slopes_of(members @ totals)
-            kinds = (totals @ slopes).argmax(axis=1)
-        used, kinds = np.unique(kinds, return_inverse=True)
+            used, kinds = crowds(totals @ slopes, sizes_of(sample.offsets))
         slopes = slopes[:, used]
         odds = totals @ slopes + np.log(np.bincount(kinds) / len(kinds))
         penalty = 0.5 * len(used) * (totals.shape[1] - d + 1) * np.log(len(kinds))

@@ -52,6 +52,18 @@ def test_a_fitted_group_keeps_its_answer_alone_reordered_and_from_the_file(prese
     assert alone.distance == pytest.approx(model.assignments_.distance[5], rel=1e-6)
 
 
+@pytest.mark.parametrize("n_rows", [1, 60])
+def test_the_model_file_holds_made_up_rows_like_the_real_ones(n_rows):
+    x, y, z = np.random.default_rng(0).normal(size=(3, 48, n_rows))
+    x[0], z[1:9] = x[0] + 8, np.nan  # The first group is of a kind of its own.
+    groups = table(48, {"x": x, "y": x + y, "z": z})
+    encoder = reloaded(MCT(2).fit(groups))._model.encoder
+    real, kept = encoder.numbers.transform(groups.points)[:, :2], encoder.donors.rows[:, :2]
+    assert np.abs(real[:, None] - kept).max(axis=2).min() > 1e-5
+    assert np.diff(encoder.donors.offsets).min() >= 10
+    assert np.cov(kept.T) == pytest.approx(np.cov(real.T), rel=1e-4)
+
+
 def test_a_blank_column_takes_the_shape_that_it_has_in_other_groups():
     random = np.random.default_rng(0)
     x = random.normal(size=SHAPE) + TRUTH
