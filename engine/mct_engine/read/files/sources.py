@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -210,16 +211,39 @@ def _document_kind(paths: set[str]) -> str | None:
 
 
 @contextmanager
-def _unzipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+def _unzipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator["_Checked"]:
+    unchecked = copy(member)
+    del unchecked.CRC
     try:
-        opened = archive.open(member)
+        opened = archive.open(unchecked)
     except _DAMAGE as error:
         raise damaged("zip file", error) from None
     try:
         with opened as stream:
-            yield stream
+            yield _Checked(stream, member)
     except _DAMAGE_IN_STREAM as error:
         raise damaged("zip file", error) from None
+
+
+class _Checked:
+    """A zip's member, whose checksum ISA-L works out several times faster than zipfile would."""
+
+    def __init__(self, stream: IO[bytes], member: zipfile.ZipInfo) -> None:
+        self._stream, self._member = stream, member
+        self._checksum, self._left = 0, member.file_size
+
+    def read(self, size: int = -1) -> bytes:
+        data = self._stream.read(size)
+        return self._counted(data, is_last=size < 0 or len(data) < size)
+
+    def readline(self, size: int) -> bytes:
+        return self._counted(self._stream.readline(size), is_last=False)
+
+    def _counted(self, data: bytes, *, is_last: bool) -> bytes:
+        self._checksum, self._left = isal_zlib.crc32(data, self._checksum), self._left - len(data)
+        if (is_last or not self._left) and self._checksum != self._member.CRC:
+            raise zipfile.BadZipFile(f"bad checksum for {self._member.filename}")
+        return data
 
 
 @contextmanager

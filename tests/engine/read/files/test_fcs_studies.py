@@ -1,5 +1,8 @@
 """Several FCS files: their panels, their sample sheet, and predictions."""
 
+import io
+import zipfile
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -33,6 +36,11 @@ def test_large_members_are_streamed_and_their_damage_is_found(monkeypatch):
     zipped = as_zip({"a.fcs": blood(0, 3000), "b.fcs": blood(1)})
     assert contents(read(zipped))["a"] == read(blood(0, 3000)).groups.points.tolist()
     refusal(zipped[:30_000] + b"????" + zipped[30_004:], "'a.fcs'", "damaged")
+    with zipfile.ZipFile(stored := io.BytesIO(), "w") as archive:
+        archive.writestr("a.fcs", blood(0, 3000) + bytes(9000))  # more follows the events
+    flipped = bytearray(stored.getvalue())
+    flipped[30_000] ^= 1
+    refusal(bytes(flipped), "'a.fcs'", "checksum")
     assert refusal(zipped, limits=ReadLimits(max_expanded_bytes=20_000)).too_large
 
 

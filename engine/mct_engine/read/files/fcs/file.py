@@ -154,6 +154,8 @@ class FcsFile:
                 with np.errstate(over="ignore", invalid="ignore"):
                     values = self._unpacked(stored)
                 yield values
+            while not self.source.can_seek and stream.read(2**20):
+                pass  # an archive's checksum is checked at the end
 
     def _unpacked(self, stored: bytes) -> NDArray[np.float32]:
         if all(channel.kind == "F" and not channel.decades for channel in self.channels):
