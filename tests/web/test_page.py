@@ -171,6 +171,41 @@ def test_pages_filters_and_axes_survive_a_reload(page, server):
 
 
 @pytest.mark.slow
+def test_a_vanished_cluster_keeps_its_number_and_gets_no_card(page, server):
+    earlier = fitted(server, points_file(), n_clusters=2).rpartition("/")[2]
+    rows = point_rows([f"g{j}" for j in range(40, 60)], n_high=20)
+    later = csv_file("later.csv", ["group", "x", "y", "label"], rows)
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto(fitted(server, later, start_from=earlier))
+    expect(page.locator(".changes li", has_text="vanished")).to_contain_text("Had 40 groups")
+    expect(page.get_by_role("article")).to_have_accessible_name("Cluster 1")
+    page.locator("a.chip").first.click()
+    expect(page.locator(".ranking li")).to_have_count(1)
+    for tab in ("Profiles", "Groups", "Outliers", "Diagnostics", "Compare"):
+        open_tab(page, tab)
+        expect(page.get_by_role("alert")).to_have_count(0)
+        assert_fits_the_screen(page)
+
+
+def test_warnings_and_other_plausible_counts_stand_above_the_clusters(page, server):
+    address = fitted(server, points_file(), n_clusters=2)
+    doubts = {
+        "warnings": ["These clusters are no better than chance."],
+        "selection": [
+            {"n_clusters": n, "score": 1.0, "chosen": n == 2, "plausible": n != 3}
+            for n in (5, 4, 3, 2)
+        ],
+    }
+    page.route(
+        f"**/fits/{address.rpartition('/')[2]}",
+        lambda route: route.fulfill(json=route.fetch().json() | doubts),
+    )
+    page.goto(address)
+    expect(fact(page, "Also plausible")).to_have_text("4 and 5 clusters")
+    expect(page.locator("header .warning")).to_have_text(doubts["warnings"])
+
+
+@pytest.mark.slow
 def test_deleting_a_fit_then_its_data_set(page, server):
     address = fitted(server, points_file(), n_clusters=2)
     page.on("dialog", lambda dialog: dialog.accept())

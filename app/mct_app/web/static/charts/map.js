@@ -6,6 +6,7 @@ import { axis, chart, plain } from "./chart.js";
 
 const LABEL_PIXELS = 23;
 const LETTER_PIXELS = 7;
+const SMALL_CLUSTER = 100;
 const MOST_NAMED = 10;
 const MOST_LEVELS = 12;
 const GREY = "#c3c9d4";
@@ -65,7 +66,8 @@ function clusterLabels(map, clusters, width, height) {
     const [xs, ys] = [map.x, map.y].map((column) => members.map((at) => column[at]));
     const [bottom, top] = [quantile(ys, 0.05), quantile(ys, 0.95)];
     // In the middle of a small or a tight cluster, a label would hide too much of it.
-    const small = (top - bottom) * scale < 7 * LABEL_PIXELS;
+    const room = members.length < SMALL_CLUSTER ? height / 2 : 3 * LABEL_PIXELS;
+    const small = (top - bottom) * scale < room;
     const [x, y] = [quantile(xs, 0.5), small ? top : quantile(ys, 0.5)];
     const name = layers.length <= MOST_NAMED && clusters[cluster].name;
     const text = name ? shorten(name, width < 500 ? 12 : 20) : String(cluster);

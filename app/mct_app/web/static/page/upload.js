@@ -32,7 +32,7 @@ export function startWith(files, earlier) {
 }
 
 function refitHint({ fit, dataset }) {
-  return `Starts from “${fitTitle(fit, dataset)}”. Clusters that persist keep their numbers and names.`;
+  return `Starts from “${fitTitle(fit, dataset)}”, and keeps its clusters' numbers and names.`;
 }
 
 function groupsTableControl(current, change) {
@@ -161,7 +161,8 @@ function draftView(current, signal) {
     ),
     panel(
       "1. Check the columns",
-      "This is how the file was read. Features and categories decide the clusters; annotations are only tested against them.",
+      "Set a role in the menu under each name. Features and categories decide the clusters; " +
+        "annotations are only tested against them.",
       outlet,
       content,
       groupsHolder,

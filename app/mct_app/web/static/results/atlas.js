@@ -35,12 +35,16 @@ function colourMenu({ label, annotations, features }, chosen) {
 }
 
 function mapPanel(source, params, focus) {
-  const [controls, key] = [h("div.axes"), h("div.key")];
+  const controls = h(
+    "div.axes",
+    field("Colour by", select([["", "cluster"]], "", { disabled: true })),
+  );
+  const key = h("div.key");
   const open = (id) => source.hasGroup(id) && location.assign(source.href("group", { id }));
   const full = source.insight("map");
   let [chart, layers] = [null, null];
 
-  async function offerColours(map) {
+  function offerColours(map) {
     const menu = colourMenu(map, params.get("colour"));
     const paint = async () => {
       const choice = menu.value;

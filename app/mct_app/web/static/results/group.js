@@ -52,7 +52,7 @@ function categoryComparison(group, cluster, traits) {
   const bars = ({ components }) => levelBars(components, categories, clusterColor(cluster.cluster));
   return panel(
     "Its categories",
-    "The shares in its mixture, which leans toward its cluster's where the group is small.",
+    null,
     h("div.columns", sides(bars(group), cluster, bars(cluster))),
   );
 }

@@ -12,6 +12,7 @@ export function formatFacts(readAs) {
   return [
     ["Format", [readAs.format, readAs.compression].filter(Boolean).join(", ")],
     ["Sheet", readAs.sheet],
+    ["Layer", readAs.layer],
     ["Encoding", readAs.encoding],
     ["Separator", SEPARATORS[readAs.separator] ?? readAs.separator],
     ["Decimal mark", readAs.decimal],
