@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mct_engine.arrays import Floats, Ints
 from mct_engine.encoding.base import listed
@@ -26,6 +27,8 @@ _MOST_GROUPS, _MOST_VALUES = 400, 1 << 17  # Of a batch or the reference, when t
 _KINDS, _TRIALS, _ROUNDS = 4, 6, 8
 _CLEARLY = 0.8  # A cost must fall to this share of another to count as better.
 _NARROW = 0.25  # A batch with this share of the others' variance may hold only one kind.
+_SKEWED, _BY_CHANCE = 0.3, 4.0  # A tail's skewness is above the first, plus the second over √n.
+_MOST_CHECKED = 32  # Batches, the largest, that are checked for a lopsided mix.
 
 
 def members(labels: Sequence[str | None] | None) -> dict[str, Ints]:
@@ -139,6 +142,37 @@ def align_all(
             "of group, removing the batches has removed the kinds: fit without `batch_column` too."
         )
     return effects, moved(reference, back), warnings
+
+
+def largest(batches: dict[str, Ints]) -> Ints:
+    return np.argsort([-len(own) for own in batches.values()], kind="stable")[:_MOST_CHECKED]
+
+
+def lopsided(scores: Floats, batches: dict[str, Ints]) -> list[str]:
+    """A warning for batches of mostly one kind. `scores` has a column for each of the `largest`:
+    how far each group lies in the direction that sets that batch apart.
+
+    An effect moves a whole batch. A kind leaves a tail of the batch behind, and takes a tail of
+    the others along.
+    """
+    names, own = list(batches), list(batches.values())
+    centred = [scores[groups] - scores[groups].mean(axis=0) for groups in own]
+    sums = np.array([[(batch**n).sum(axis=0) for n in (0, 2, 3)] for batch in centred])
+    rows = largest(batches)
+    inside = sums[rows, :, np.arange(len(rows))].T
+
+    def has_tail(side: int, moments: Floats) -> NDArray[np.bool_]:
+        count, squares, cubes = moments
+        skewness = side * cubes * count**0.5 / (np.maximum(squares, 0) ** 1.5 + 1e-30)
+        return (skewness - _SKEWED) * count**0.5 > _BY_CHANCE
+
+    both = np.logical_and(has_tail(-1, inside), has_tail(1, sums.sum(axis=0) - inside))
+    if not (found := [names[row] for row in sorted(rows[both])]):
+        return []
+    return [
+        f"Batch {listed(found)} seems to hold mostly one kind of group, so some of that kind may "
+        "have been removed with its effect. Compare with a fit without `batch_column`."
+    ]
 
 
 def _is_noise(summaries: Floats, noise: float) -> bool:

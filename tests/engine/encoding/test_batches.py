@@ -55,7 +55,7 @@ def test_the_clusters_are_the_kinds_and_not_the_batches(make, truth):
     assert not same_clusters(estimator(make).fit_predict(replace(groups, batches=None)), truth)
     model = estimator(make).fit(groups)
     assert same_clusters(model.labels_, truth)
-    assert model.warnings_ == []
+    assert all(truth is SKEWED and "mostly one kind" in warning for warning in model.warnings_)
 
 
 @every_kind
@@ -89,3 +89,11 @@ def test_batches_of_one_kind_are_warned_of():
     one_pure = np.where(BATCH == 2, 1, EVEN)
     assert "Batch '0-2' seems to hold one kind" in MCT(2).fit(gaussian(one_pure)).warnings_[0]
     assert "removed the kinds" in MCT(2).fit(gaussian(BATCH % 2)).warnings_[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_token_batches_that_are_nine_tenths_one_kind_are_warned_of(seed):
+    tenth = np.arange(60) % 10 == 0
+    lopsided = np.where(BATCH == 1, ~tenth, tenth).astype(int)
+    assert "mostly one kind" in MCT(2).fit(tokens(lopsided, seed)).warnings_[0]
+    assert MCT(2).fit(tokens(tenth.astype(int), seed)).warnings_ == []

@@ -7,7 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mct_engine.arrays import Floats, sizes_of
-from mct_engine.encoding.batches import Batches, align, align_all, estimable, members
+from mct_engine.encoding.batches import (
+    Batches,
+    align,
+    align_all,
+    estimable,
+    largest,
+    lopsided,
+    members,
+)
 from mct_engine.encoding.points.checks import frozen, weighted_rows
 from mct_engine.encoding.points.kinds import tallies
 from mct_engine.encoding.points.numbers import standardise
@@ -84,6 +92,9 @@ class PointBatches:
         # One row's variance: of a log rate, or of a standardised feature.
         noise = (1 / frame.unit if counts else 1.0) / np.maximum(present, 1)
         effects, reference, doubts = align_all(summaries, batches, np.median(noise, axis=0).max())
+        means = np.array([summaries[groups].mean(axis=0) for groups in batches.values()])
+        directions = means[largest(batches)] - means.mean(axis=0)
+        doubts = doubts or lopsided(summaries @ directions.T, batches)
         small = sorted(members(survey.batches).keys() - batches.keys())
         return PointBatches(
             frame, Batches(list(batches), effects, reference, small)

@@ -19,6 +19,8 @@ from mct_engine.encoding.batches import (
     align_all,
     estimable,
     kind_centres,
+    largest,
+    lopsided,
     members,
     moved,
 )
@@ -72,6 +74,10 @@ class TokenBatches:
             np.concatenate, zip(*passes.gather(rough._summaries, tabulate), strict=True)
         )
         effects, reference, doubts = align_all(summaries, batches, float(np.median(noise)))
+        directions = rough.known.effects[largest(batches)] - rough.target
+        doubts = doubts or lopsided(
+            np.vstack(passes.gather(_scores, tabulate, directions)), batches
+        )
         for own, effect in zip(batches.values(), effects, strict=True):
             weights[own] = _to_common_mix(moved(summaries[own], effect), reference)
         return estimate(weights, reference), warnings + doubts
@@ -129,6 +135,11 @@ def _totals(
     rows, weights = zip(*(places.get(name, (0, 0.0)) for name in groups.ids), strict=True)
     entries = (weights, (rows, np.arange(len(groups))))
     return sparse.csr_array(entries, shape=(n_batches, len(groups))) @ tabulate(groups)
+
+
+def _scores(groups: TokenGroups, tabulate: Tabulate, directions: Floats) -> Floats:
+    table = tabulate(groups)
+    return table @ directions.T / np.maximum(table.sum(axis=1), 1e-12)[:, None]
 
 
 def _log_ratios(counts: Floats, corpus: Floats) -> Floats:
