@@ -49,7 +49,7 @@ def join_sample(blocks: list[Block]) -> Block:
 
 def embed(workers: Workers, blocks: Blocks, family: Family, share: float) -> Floats:
     """The vectors of a running fit's groups, whose local mixtures are at hand."""
-    sample = workers.gather(sampled_block, blocks, share)
+    sample = workers.map(sampled_block, blocks, share)
     embedding = workers.call(_learn, sample, family)
     return np.concatenate(workers.gather(_vectors, blocks, embedding))
 
