@@ -89,7 +89,7 @@ def _stretched(positions: Floats) -> Floats:
     bins = np.floor(4 * (positions - positions.min(axis=0)) / spreads).astype(np.int64)
     counts = [np.bincount(column) for column in bins.T]
     entropies = np.array([entr(own / len(bins)).sum() for own in counts]) - np.log(4)
-    stretch = np.clip(2 * np.pi * np.e * np.exp(-2 * entropies), 1, 4)
+    stretch = np.clip(2 * np.pi * np.exp(1 - 2 * entropies), 1, 4)
     # A few steps, as a category has, are far from normal whatever they mean.
     return positions * np.where([np.count_nonzero(own) > 8 for own in counts], stretch, 1)
 
