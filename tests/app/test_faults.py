@@ -41,7 +41,7 @@ def environment(place):
 
 
 def uploads_on_disk(server):
-    return list(server.data_dir.glob("mct-upload-*/file"))
+    return list(server.data_dir.glob("mct-upload-*/0"))
 
 
 @contextmanager

@@ -135,7 +135,7 @@ def test_a_columns_name_cannot_steer_the_terminal(mct):
     ("args", "named"),
     [
         (["fit", "absent.csv"], ["absent.csv", "No such file"]),
-        (["fit", "."], ["directory"]),
+        (["fit", "empty"], ["folder holds no data file"]),
         (["fit", "gap.csv"], ["'x'", "--drop-invalid-rows"]),
         (["fit", CELLS, "--groups", "absent.csv"], ["absent.csv"]),
         (["fit", CELLS, "--clusters", 31], ["--clusters", "30"]),
@@ -148,6 +148,7 @@ def test_a_columns_name_cannot_steer_the_terminal(mct):
 )
 def test_bad_input_is_one_line_that_names_the_cause(mct, args, named):
     Path("gap.csv").write_text("group,x\na,1\na,2\nb,oops\nb,4\n")
+    Path("empty").mkdir()
     run = mct(*args)
     assert run.status == 1
     assert [word for word in named if word not in run.error] == []

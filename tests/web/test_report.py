@@ -29,18 +29,20 @@ def report(folder, *, n_clusters, n_features, family="gaussian", offset=0):
     model = MCT(n_clusters=n_clusters, family=family, n_init=1).fit(groups)
     path = folder / "report.html"
     overview = results.overview(model, None)
+    views = results.reported_groups(
+        model, model.insights_, None, lambda positions: (groups.take([j]) for j in positions)
+    )
     data = results.report_data(
-        model,
         model.insights_,
         None,
         {},
-        lambda positions: (groups.take([j]) for j in positions),
+        groups=views[:1],
         fit=results.outcome(model, None),
         clusters=model.clusters_,
         overview=overview,
         map=overview["map"],
     )
-    html = render_report(title=TITLE, **data | {"groups": data["groups"][:1]})
+    html = render_report(title=TITLE, **data)
     path.write_text(html, encoding="utf-8")
     return path.as_uri(), model.n_clusters_
 

@@ -27,6 +27,15 @@ def unpack(folder, data_dir):
     return json.loads((folder / "expected.json").read_text())
 
 
+def nearly(value):
+    """What is computed anew, such as a plan, differs in its last digits between processors."""
+    if isinstance(value, dict):
+        return {key: nearly(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [nearly(item) for item in value]
+    return pytest.approx(value, rel=1e-5, abs=1e-9) if isinstance(value, float) else value
+
+
 def assert_same(items, expected):
     for item, before in zip(items, expected, strict=True):
         assert (item["group"], item["cluster"]) == (before["group"], before["cluster"])
@@ -69,7 +78,7 @@ def test_names_insights_and_the_reading_of_new_files_are_kept(folder, make_api, 
         assert answer(api.get(url)).items() >= expected["fit"].items()
         for route, stored in expected["insights"].items():
             found = answer(api.get(f"{url}/{route}", headers={"Prefer": "wait=0"}))
-            assert found.items() >= stored.items(), (name, route)
+            assert {key: found[key] for key in stored} == nearly(stored), (name, route)
         assert_same(answer(api.post(f"{url}/predictions", content=new))["items"], before)
 
         (tmp_path / "new.csv").write_text(new)
@@ -91,7 +100,7 @@ def test_the_fixture_of_format_2_holds_all_that_the_format_added():
     assert "projection" in header("wide")["encoder"]
     assert "landmarks" in header("landmarks") and "landmarks" in header("token-landmarks")
     assert header("lone")["lone"]
-    assert header("refit")["report"]["numbers"] == [0, 2, 3]
+    assert header("refit")["report"]["numbers"] == [0, 1, 3]
     cases = json.loads((SECOND / "expected.json").read_text())
     assert cases["refit"]["fit"]["cluster_names"] == cases["named"]["fit"]["cluster_names"] != {}
     tested = {item["name"] for item in cases["mixed"]["insights"]["associations"]["items"]}
