@@ -12,7 +12,7 @@ from mct_engine.read.columns.profiles import Profiles
 from mct_engine.read.errors import ReadError, listing, quote
 from mct_engine.read.files.archive import are_documents
 from mct_engine.read.files.formats import STUDIES, check_readable, open_file
-from mct_engine.read.files.paths import faults_in_file, file_stem, group_names, match_paths
+from mct_engine.read.files.paths import faults_in_file, file_stem, files_listed, group_names
 from mct_engine.read.files.signatures import SUPPORTED, is_readable
 from mct_engine.read.files.sources import File
 from mct_engine.read.state import ReadState
@@ -181,11 +181,8 @@ class _Members:
             return False
         with suppress(ReadError):  # two files for one group are refused when they are read
             groups = group_names(files)
-            for column in islice(table.sample.columns, 50):
-                cells = trimmed(column).to_pylist()
-                found = sum(at is not None for at in match_paths(groups, cells))
-                # 1, 2, 3 may be any column of numbers.
-                if 2 * found > len(groups) and not all(map(str.isdigit, cells)):
+            for name, column in islice(zip(table.names, table.sample.columns, strict=True), 50):
+                if 2 * files_listed(groups, name, trimmed(column).to_pylist()) > len(groups):
                     return True
         return False
 

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
+from mct_engine.read.columns import names
 from mct_engine.read.errors import ReadError, quote
 from mct_engine.read.files.sources import File, Source
 
@@ -56,23 +57,37 @@ def match_paths(groups: Sequence[str], listed: Sequence[str]) -> list[int | None
     """For each group that is named by its file, which of the `listed` names is that file's.
 
     Either may have folders that the other lacks, and the listed name an extension. A name that
-    could be either of two files is neither's.
+    could be either of two files is neither's. A spreadsheet may have made 7 of 007.
     """
     # macOS stores the accents of file names apart.
     groups, listed = ([unicodedata.normalize("NFC", n) for n in some] for some in (groups, listed))
-    for fold in (str, str.casefold):
+    found: list[int | None] = [None] * len(groups)
+    for fold in (str, _loosely):
         paths = [_parts(fold(name)) for name in listed]
         whole, ends = _index((path, at) for at, path in enumerate(paths)), _index(_ends(paths))
         own = [tuple(fold(group).split("/")) for group in groups]
-        own_ends = _index(_ends(own))
-        found = []
+        own_ends, taken = _index(_ends(own)), set(found)
         for number, path in enumerate(own):
             shorter = (path[at:] for at in range(len(path)) if own_ends[path[at:]] == number)
             at = next((whole[end] for end in (path, *shorter) if end in whole), None)
-            found.append(ends.get(path) if at is None else at)
-        if any(at is not None for at in found):
+            at = ends.get(path) if at is None else at
+            if found[number] is None and at not in taken:
+                found[number] = at
+        if None not in found:
             break
     return found
+
+
+def files_listed(groups: Sequence[str], column: str, cells: Sequence[str]) -> int:
+    """How many of the files a column names. 1, 2, 3 may be anything, unless its name says so."""
+    is_named = names.is_group(column) or "file" in names.fold(column)
+    if not is_named and all(cell.isdigit() and cell == _loosely(cell) for cell in cells):
+        return 0
+    return len(groups) - match_paths(groups, cells).count(None)
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"(?<![^/\\])0+(?=\d)", "", name.casefold())
 
 
 def _parts(path: str) -> tuple[str, ...]:

@@ -18,7 +18,7 @@ _REGIONS = frozenset(["EU", "EMEA", "APAC", "LATAM"])
 _MOST_LEVELS = 200_000
 _CONSTANT = (
     "constant within each group, or nearly, so it may be a label. To use it, name it in "
-    "`label_column`, `annotation_columns`, `context_columns` or `category_columns`"
+    "`label_column`, `annotation_columns`, `batch_column`, `context_columns` or `category_columns`"
 )
 
 

@@ -13,7 +13,7 @@ from mct_engine.read.columns.names import Header
 from mct_engine.read.columns.numerals import blanks_of
 from mct_engine.read.columns.profiles import Profiles
 from mct_engine.read.errors import ReadError, check_groups, listing, quote
-from mct_engine.read.files.paths import match_paths
+from mct_engine.read.files.paths import files_listed, match_paths
 from mct_engine.read.pack.attributes import Attributes, GroupColumn, asked_for
 from mct_engine.read.pack.codebook import BLANK, Codebook
 from mct_engine.read.results import Role
@@ -84,10 +84,9 @@ def _are_files(state: ReadState) -> bool:
 
 
 def _group_column(header: Header, profiles: Profiles, ids: Sequence[str], state: ReadState) -> int:
-    if _are_files(state) and not all(map(str.isdigit, ids)):
+    if _are_files(state):
         # In a sample sheet, `group` may be the condition: the files' names tell the column.
-        cells = [profiles[at].cells for at in range(min(50, len(header.names)))]
-        hits = [len(ids) - match_paths(ids, column).count(None) for column in cells]
+        hits = [files_listed(ids, n, profiles[at].cells) for at, n in enumerate(header.names[:50])]
         if max(hits) and hits.count(max(hits)) == 1:
             return hits.index(max(hits))
     for name in (state.recipe.get("columns", {}).get("group"), state.options.group_column, "group"):

@@ -110,6 +110,35 @@ def test_the_groups_table_may_have_or_lack_extension_and_folder(names):
     assert dict(zip(result.groups.ids, result.labels, strict=True)) == {"x/a": "well", "y/b": "ill"}
 
 
+@pytest.mark.parametrize(
+    ("column", "spelling"),
+    [("FCSFileName", "{}"), ("sample_id", "{}"), ("tube", "{:02}"), ("tube", "{}.FCS")],
+)
+def test_a_sheet_lists_numbered_files(column, spelling):
+    numbers = (8, 9, 10)
+    rows = "".join(f"{18 - n},{spelling.format(n)},g{n}\n" for n in numbers)
+    files = {f"{n:02}.fcs": USUAL for n in numbers}
+    result = read(files | {"meta.csv": f"age,{column},group\n{rows}".encode()})
+    assert list(result.annotations["group"]) == ["g8", "g9", "g10"]
+
+
+def test_any_column_of_numbers_does_not_make_a_sheet():
+    result = read({"1.fcs": USUAL, "2.fcs": USUAL, "gates.csv": b"gate,events\n1,70\n2,30\n"})
+    assert warned(result, "Skipped 'gates.csv'")
+
+
+def test_a_loose_match_never_takes_another_files_row():
+    result = read({"7.fcs": USUAL, "007.fcs": USUAL}, groups="file,label\n7.fcs,ill\n")
+    assert dict(zip(result.groups.ids, result.labels, strict=True)) == {"7": "ill", "007": None}
+
+
+def test_staining_controls_among_the_samples_are_named():
+    files = {"healthy control.fcs": USUAL, "Unstained.fcs": USUAL, "FMO_CD3.fcs": USUAL}
+    [warning] = [one for one in read(files).warnings if "staining" in one]
+    assert "'Unstained.fcs'" in warning and "'FMO_CD3.fcs'" in warning
+    assert "healthy" not in warning
+
+
 def test_a_name_that_fits_two_files_is_given_to_neither():
     files = {"x/a.fcs": USUAL, "y/a.fcs": USUAL, "y/b.fcs": USUAL}
     result = read(files, groups="group,label\na.fcs,1\nb.fcs,2\n")

@@ -1,5 +1,6 @@
 """FCS files as one table: a row an event, a column a channel, and each file a group."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, closing
@@ -21,6 +22,7 @@ from mct_engine.read.results import ChannelRead, Role
 from mct_engine.read.state import ReadState
 from mct_engine.read.table import Batch, Batches, LazyColumns, Table
 
+_CONTROL = re.compile(r"(?i)compensation|unstained|single.?stain|(?<![a-z])(fmo|beads)(?![a-z])")
 _CELLS_IN_BATCH = 2**19
 _MASS_COFACTOR, _FLUORESCENCE_COFACTOR = 5.0, 150.0
 
@@ -262,6 +264,12 @@ def _open_samples(files: list[File], state: ReadState) -> list[_Sample]:
         raise ReadError("No FCS file has any events. Send files that do.")
     if empty:
         state.warn(f"Left out the files that have no events: {listing(empty)}.")
+    controls = [sample.name for sample in samples if _CONTROL.search(sample.group)]
+    if 0 < len(controls) < len(samples) and not state.fitted:
+        state.warn(
+            f"By their names, {listing(controls)} may be staining controls. Every file is "
+            "clustered as a sample, so remove those that are none."
+        )
     check_expanded(sum(4 * s.file.n_events * len(s.file.channels) for s in samples), state.limits)
     return [sample for sample in samples if sample.file.n_events]
 
