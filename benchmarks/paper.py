@@ -45,7 +45,7 @@ def gaussians(folder: Path) -> None:
     groups, labels = gaussian_study()
     settings = {"n_local": 3, "n_global": 3, "lambda_local": 1.3, "lambda_global": 10}
     model = MCT(6, preset="paper", **settings).fit(groups)
-    print(f"Gaussian study: NMI {nmi(labels, model.labels_):.3f} (target: 1)", flush=True)
+    print(f"Gaussian study: NMI {nmi(labels, model.labels_):.3f}", flush=True)
     figure, axes = grid_of(("true", "found"), 6)
     x, y = np.meshgrid(*[np.linspace(-14, 14, 140)] * 2)
     rows = ((gaussian_clusters(), "Oranges"), (matched(model, labels), "Blues"))
@@ -59,7 +59,7 @@ def gaussians(folder: Path) -> None:
 def bars(folder: Path) -> None:
     groups, labels = bars_study()
     model = MCT(5, preset="paper", **NUS_WIDE | {"n_local": 4}).fit(groups)
-    print(f"bars study: NMI {nmi(labels, model.labels_):.3f} (target: at least 0.98)", flush=True)
+    print(f"bars study: NMI {nmi(labels, model.labels_):.3f}", flush=True)
     figure, axes = grid_of(("true", "data", "found"), 5)
     counts, names = groups.counts.toarray(), np.array(labels)
     rows = (

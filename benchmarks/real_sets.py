@@ -2,8 +2,10 @@
 
 import importlib.util
 import sys
+import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -13,9 +15,11 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import normalized_mutual_info_score
 
+from mct_client import Client
 from mct_engine import MCT
 from mct_engine.groups import Groups
 from mct_engine.read.memory import as_groups
+from tests.support.server import running_server
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -37,32 +41,23 @@ class RealSet:
         return next(self.folder.glob("*.csv.gz"))
 
     @cached_property
-    def table(self) -> pd.DataFrame:
-        blanks = [""] if self.has_records else []
-        text = {"group": str, "token": str}
-        return pd.read_csv(self.file, dtype=text, keep_default_na=False, na_values=blanks)
-
-    @property
-    def has_records(self) -> bool:
-        """Whether it is an ordinary table, with categories, dates and blanks."""
-        return self.file.name.startswith("records")
+    def groups(self) -> Groups:
+        return as_groups(self.file)
 
     @cached_property
-    def groups(self) -> Groups:
-        if self.has_records:
-            return as_groups(self.table.select_dtypes("number").join(self.table["group"]).dropna())
-        return as_groups(self.table)
+    def label_of(self) -> pd.Series:
+        table = pd.read_csv(self.folder / "labels.csv", dtype=str, keep_default_na=False)
+        return table.set_index("group")["label"]
 
     @cached_property
     def labels(self) -> np.ndarray:
-        table = pd.read_csv(self.folder / "labels.csv", dtype=str, keep_default_na=False)
-        return table.set_index("group")["label"].loc[list(self.groups.ids)].to_numpy()
+        return self.label_of[list(self.groups.ids)].to_numpy()
 
     @property
     def fields(self) -> dict[str, Any]:
         """All that a fit is told: the number of clusters, and that counts are counts."""
         family = {"family": "poisson"} if self.name.endswith("_counts") else {}
-        return {"n_clusters": len(set(self.labels)), **family}
+        return {"n_clusters": self.label_of.nunique(), **family}
 
     def fit(self, seed: int = 0, **fields: Any) -> MCT:
         return MCT(**self.fields | fields, random_state=seed).fit(self.groups)
@@ -79,6 +74,16 @@ def _peers() -> Any:
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+@contextmanager
+def served() -> Iterator[Client]:
+    """A client of a new server that is ready to fit."""
+    with tempfile.TemporaryDirectory() as folder, running_server(folder) as server:
+        with server.client() as plain:
+            server.wait_for(lambda: plain.get("/readyz").is_success)
+        with Client(server.url) as client:
+            yield client
 
 
 def real_sets() -> dict[str, RealSet]:

@@ -19,15 +19,19 @@ from mct_engine.runtime import warm_up
 
 POINT_GROUPS = (300, 1000, 3000, 10_000)  # Of 1,000 points and 10 features.
 TOKEN_GROUPS = (6000, 20_000, 60_000, 200_000)  # Of 100 tokens, out of 50,000.
+SMALL_GROUPS = (100_000, 1_000_000)  # Of 10 points and 10 features.
+KINDS = {
+    "points": lambda n_groups: mixture_groups(8, n_groups, 1000, 10),
+    "tokens": lambda n_groups: topic_groups(8, n_groups, 100, 50_000),
+    "small groups": lambda n_groups: mixture_groups(8, n_groups, 10, 10, spread=0.6),
+}
 
 
 def fit(kind: str, n_groups: int, n_threads: int | None) -> dict:
     warm_up()
-    groups, labels = (
-        mixture_groups(8, n_groups, 1000, 10)
-        if kind == "points"
-        else topic_groups(8, n_groups, 100, 50_000)
-    )
+    groups, labels = KINDS[kind](n_groups)
+    # These clusters fit their data, so neighbours would be left out unless asked for.
+    fields = {"neighbours": 10} if kind == "small groups" else {}
     runs = []
     for _ in range(2):
         stages: Counter[str] = Counter()
@@ -37,7 +41,9 @@ def fit(kind: str, n_groups: int, n_threads: int | None) -> dict:
             stages[last[1]] += time.perf_counter() - last[0]
             last[:] = time.perf_counter(), progress.stage
 
-        found = MCT(8, n_threads=n_threads).fit_predict(groups, progress=clock)
+        model = MCT(8, n_threads=n_threads, **fields)
+        found = model.fit_predict(groups, progress=clock)
+        assert model.params_["neighbours"] or not fields
         runs.append(stages)
     stages = min(runs, key=Counter.total)
     peak, purity = peak_bytes(), Counter(zip(labels.tolist(), found.tolist(), strict=True))
@@ -86,13 +92,16 @@ def main() -> None:
     points = {n_groups: measure("points", n_groups) for n_groups in POINT_GROUPS}
     tokens = {n_groups: measure("tokens", n_groups) for n_groups in TOKEN_GROUPS}
     one, two = (measure("points", 10_000, n_threads)["seconds"] for n_threads in (1, 2))
+    few, most = (measure("small groups", n_groups) for n_groups in SMALL_GROUPS)
     large, many = points[10_000], tokens[200_000]
     print(
         f"10 million points: {large['seconds'] / points[1000]['seconds']:.1f} times the time of "
-        f"1 million (target 12); {large['peak'] / 8e8:.2f} times the data's memory (target 3)\n"
+        f"1 million; {large['peak'] / 8e8:.2f} times the data's memory\n"
         f"200,000 token groups: {many['seconds'] / tokens[20_000]['seconds']:.1f} times the time "
-        f"of 20,000 (target 12); {many['peak'] / 2**30:.2f} GiB (target 2)\n"
-        f"two threads: {one / two:.2f} times faster than one (target 1.6)"
+        f"of 20,000; {many['peak'] / 2**30:.2f} GiB\n"
+        f"a million small groups: {most['seconds'] / few['seconds']:.1f} times the time of "
+        f"100,000; {most['peak'] / 8e8:.2f} times the data's memory\n"
+        f"two threads: {one / two:.2f} times faster than one"
     )
     plot(points, tokens, file)
 

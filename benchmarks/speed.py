@@ -2,18 +2,22 @@
 
     python -m benchmarks.speed [sinkhorn] [paper] [fits] [blas]
 
-Both sides of each ratio run in this process, on the same cores, after a warm-up.
+Both sides of each ratio run on the same cores, after a warm-up. `fits` also times UMAP with k-means
+if umap-learn is installed.
 """
 
 import sys
 from contextlib import closing
+from functools import partial
+from typing import Any
 
 import numpy as np
 import ot
+import pandas as pd
 
 from benchmarks.measure import quickest, timed
 from benchmarks.paper import LABELME
-from benchmarks.real_sets import real_sets
+from benchmarks.real_sets import real_sets, served
 from mct_engine.progress import Reporter
 from mct_engine.rows import DenseRows
 from mct_engine.runtime import available_cpus, serial_blas, warm_up
@@ -52,16 +56,11 @@ def sinkhorn() -> None:
         shares = np.array(pool.gather(one_cluster, range(8))) * a.ravel()
     plans = shares.reshape(8, 15, 2688, 5).transpose(0, 2, 3, 1).reshape(batch.shape)
     print(f"21,504 Sinkhorn problems: {ours * 1e3:.1f} ms")
-    for name, solve, repeats, target in (
-        ("ot.sinkhorn", loop, 1, 300),
-        ("ot.solve_batch", batched, 3, 15),
-    ):
+    for name, solve, repeats in (("ot.sinkhorn", loop, 1), ("ot.solve_batch", batched, 3)):
         expected, theirs = min((timed(solve) for _ in range(repeats)), key=lambda run: run[1])
         gap = np.abs(plans - np.asarray(expected)).max()
         assert gap < 1e-6, gap
-        print(
-            f"  {name} {theirs:.2f} s: {theirs / ours:.0f} times (target {target}); gap {gap:.0e}"
-        )
+        print(f"  {name} {theirs:.2f} s: {theirs / ours:.0f} times; gap {gap:.0e}")
 
 
 def paper() -> None:
@@ -88,21 +87,42 @@ def paper() -> None:
     expected, theirs = timed(slow)
     print(
         f"a paper iteration on scenes8: {ours:.3f} s; plain NumPy and POT {theirs:.1f} s: "
-        f"{theirs / ours:.0f} times (target 100); objectives {value:.2f} and {expected:.2f}"
+        f"{theirs / ours:.0f} times; objectives {value:.2f} and {expected:.2f}"
     )
 
 
 def fits() -> None:
-    totals = np.zeros(2)
-    for name, data in real_sets().items():
-        peers = data.peers()
-        peer = peers.get("kmeans on LSA") or peers["kmeans on kernel means"]
-        peer(0)
-        seconds = [np.mean([timed(run, seed)[1] for seed in range(3)]) for run in (data.fit, peer)]
-        totals += seconds
-        print(f"  {name}: {seconds[0]:.2f} s; peer {seconds[1]:.2f} s", flush=True)
-    ours, theirs = totals
-    print(f"default fits {ours:.1f} s; peers {theirs:.1f} s: ratio {ours / theirs:.2f} (target 2)")
+    """Through a server, from the request to the finished fit. The peers get prepared tables."""
+    rows = {}
+    with served() as client:
+        for name, data in real_sets().items():
+            dataset, peers = client.datasets.create(data.file), data.peers()
+
+            def fit(
+                seed: int, fields: dict = data.fields, dataset: Any = dataset, **more: Any
+            ) -> None:
+                client.fits.create(dataset, **fields | more, seed=seed).wait(progress=False)
+
+            runs = {
+                "given": fit,
+                "auto": partial(fit, n_clusters="auto"),
+                "k-means": peers.get("kmeans on LSA") or peers["kmeans on kernel means"],
+            }
+            if umap := peers.get("UMAP on LSA") or peers.get("UMAP on means"):
+                runs["UMAP"] = umap
+            for run in () if rows else runs.values():  # The first call of each loads or compiles.
+                run(0)
+            rows[name] = {
+                way: np.median([timed(run, seed)[1] for seed in range(3)])
+                for way, run in runs.items()
+            }
+            print(f"  {name}:", *(f"{way} {s:.2f} s;" for way, s in rows[name].items()), flush=True)
+    seconds = pd.DataFrame(rows).T
+    for way, total in seconds.sum().items():
+        print(f"{way}: {total:.1f} s, {total / seconds['k-means'].sum():.2f} times k-means")
+    long = seconds[seconds["given"] > 1]
+    for name, ratio in (long["given"] / long["k-means"]).items():
+        print(f"over a second, given the count: {name}, {ratio:.2f} times k-means")
 
 
 def blas() -> None:
