@@ -38,10 +38,12 @@ def test_the_readmes_curl_lines(paste):
     assert_kinds_are_clusters((item["group"], item["cluster"]) for item in predicted)
 
 
-def test_the_readmes_python(paste):
-    lines = [line.split() for line in paste("README.md", "python", "mct_client").splitlines()]
-    assert [line[:2] for line in lines[:3]] == [["0", "10"], ["1", "10"], ["2", "10"]]
-    assert_kinds_are_clusters(lines[3:])
+def shown_in(page):
+    return "".join(re.findall(r"```text\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
+
+
+def test_the_readmes_python_prints_what_it_shows(paste):
+    assert paste("README.md", "python") == shown_in("README.md")
 
 
 def test_the_readmes_commands(paste, tmp_path):
@@ -58,6 +60,5 @@ def test_the_sdks_page(paste, tmp_path):
 
 
 def test_the_tutorial_prints_what_it_shows(paste, tmp_path):
-    shown = re.findall(r"```text\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
-    assert paste("docs/tutorial.md", "python") == "".join(shown)
+    assert paste("docs/tutorial.md", "python") == shown_in("docs/tutorial.md")
     assert "online shoppers" in (tmp_path / "april.html").read_text(encoding="utf-8")
