@@ -128,6 +128,11 @@ def test_ordinary_rows_are_never_summaries(draw):
         (["₩1", "₩2", "₩5", ""], [1, 2, 5, np.nan]),
         (["1.5 mg", "2.5mg", "0", "n/a"], [1.5, 2.5, 0, np.nan]),
         (["1,5 km/h", "2,5 km/h", "1.000,5 km/h", "4 km/h"], [1.5, 2.5, 1000.5, 4]),
+        (["1 day", "2 days", "7 days", "4 days"], [1, 2, 7, 4]),
+        (["1 mL", "2 ml", "(7 ml)", "4 mL"], [1, 2, -7, 4]),
+        (["10 sq ft", "25 sq ft", "70 sq ft", "40 sq ft"], [10, 25, 70, 40]),
+        (["$1.50/mo", "$2/mo", "-$7/mo", "$4/mo"], [1.5, 2, -7, 4]),
+        (["1,5 €/kg", "2 €/kg", "7 €/kg", "4 €/kg"], [1.5, 2, 7, 4]),
         (["-1.5°C", "2°C", "7°C", "4°C"], [-1.5, 2, 7, 4]),
     ],
 )
@@ -139,6 +144,55 @@ def test_units_and_currencies_in_cells(cells, values):
     np.testing.assert_array_equal(result.groups.points[:, 0], values)
     np.testing.assert_array_equal(read(file, recipe=result.recipe).groups.points[:, 0], values)
     assert result.warnings == []
+
+
+@pytest.mark.parametrize("form", ["Rp {}", "RM{}", "S/ {}", '="{}"', "{} [mg]"])
+def test_any_currency_that_a_whole_column_has(form):
+    result = read(SALES.assign(x=SALES.x.map(form.format)).to_csv(index=False))
+    assert contents(result) == contents(read(SALES.to_csv(index=False)))
+
+
+@pytest.mark.parametrize("form", ["P{:02}", "Room {}", "v1.{}", "C50.{}", "<{}"])
+def test_numbered_names_are_no_amounts(form):
+    names = [form.format(row % 4) for row in range(30)]
+    assert read_data(SALES.assign(z=names)).categories == ["z"]
+
+
+@pytest.mark.parametrize("statistic", ["median", "std", "count"])
+def test_another_statistic_alone(statistic):
+    table = pd.concat([SALES, summary(SALES, "中央値", statistic)])
+    assert read(table.to_csv(index=False)).groups.ids == TOWNS
+
+
+@pytest.mark.parametrize("statistic", ["sum", "mean"])
+def test_a_list_of_subtotals_under_scattered_rows(statistic):
+    listed = [summary(rows, f"{town} ges.", statistic) for town, rows in SALES.groupby("group")]
+    table = pd.concat([SALES.sample(frac=1, random_state=0), *listed])
+    assert sorted(read(table.to_csv(index=False)).groups.ids) == sorted(TOWNS)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("z", np.arange(60)[::-1]),
+        ("z", 536_000 + np.arange(60) * 7 % 60),
+        ("z", 202_401 + np.arange(60) * 5 % 12),
+        ("z", 20_240_101_000_000 + np.arange(60) * 7919 % 2359),
+        ("z", 45_000 + np.arange(60) // 2),
+        ("z", 4_000_000_000 + np.arange(60) ** 5 * 7919 % 999_999_937),
+        ("Order No", np.arange(60) ** 3 % 997),
+        ("z", np.append(np.arange(59) * 7 % 23, -999)),
+        ("z", np.append(np.arange(56) * 3 % 5, [98, 98, 99, 99])),
+    ],
+)
+def test_counters_clocks_codes_and_sentinels_are_warned_of(name, values):
+    table = pd.DataFrame({"group": np.repeat(TOWNS, 10), "x": np.sin(np.arange(60)), name: values})
+    assert warned(read_data(table), repr(name))
+
+
+@pytest.mark.parametrize(("usual", "other"), [("P1", "P 1"), ("7", "7.0")])
+def test_ids_that_differ_only_in_spelling(usual, other):
+    assert warned(read(f"group,x\n{usual},1\n{other},5\n{usual},2\n"), repr(other), "separate")
 
 
 def test_units_and_currencies_are_never_mixed_in_silence():
@@ -164,7 +218,7 @@ def test_a_bad_first_row_is_no_row_of_units(row):
     refusal(SMALL.replace("\n", f"\n{row}\n", 1), "Row 2")
 
 
-@pytest.mark.parametrize("remark", ["Source: the survey", "* estimated", "```"])
+@pytest.mark.parametrize("remark", ["Source: the survey", "* estimated", "(4 rows)", "```"])
 def test_a_remark_below_the_table_is_no_group(remark):
     result = read(f"{SMALL}\n{remark}\n")
     assert result.groups.ids == ["a", "b"]

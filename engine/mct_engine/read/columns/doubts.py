@@ -12,9 +12,10 @@ from mct_engine.read.columns import names
 from mct_engine.read.errors import listing, quote
 
 _CELLS_SEEN = 2**19
-_SENTINEL = re.compile(r"-?(9{2,}(\.9+)?|8{3,}|7{3,}|32767|32768|65535)|-9")
+_SENTINEL = re.compile(r"-?(9{2,}[678]?(\.9+|\.25)?|8{3,}|7{3,}|32767|32768|65535)|-9|-88|-77")
 # From 1990 to 2050, in seconds since 1970.
 _EPOCH = (0.63e9, 2.53e9)
+_DAYS = (19000101, 20501232)
 
 
 def doubts_about(groups: PointGroups) -> Iterator[str]:
@@ -35,7 +36,7 @@ def doubts_about(groups: PointGroups) -> Iterator[str]:
     for value in list(dict.fromkeys(sentinels.values()))[:5]:
         having = listing(features[at] for at, other in sentinels.items() if other == value)
         yield (
-            f"In {having}, the value {value:.10g} recurs, apart from all others, and is used as a "
+            f"In {having}, the value {value:.10g} stands apart from all others, and is used as a "
             "measurement. If it means a blank, list it in `missing_values`."
         )
     first = points[: min(most, 2000)]
@@ -44,12 +45,16 @@ def doubts_about(groups: PointGroups) -> Iterator[str]:
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(first, axis=0)[within[1:]]
     rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
-    is_counter = (rises >= 12) & (rises >= 0.9 * len(steps)) & (falls <= 0.03 * len(steps))
+    is_counter = (rises >= max(12, 0.2 * len(steps))) & (falls <= 0.03 * rises)
+    is_counter |= (steps == -1).sum(axis=0) >= max(12, 0.9 * len(steps))
     low, high = np.fmin.reduce(drawn), np.fmax.reduce(drawn)
     clocks, codes = [], []
     for at, name in enumerate(features):
         is_ordered = rises[at] > 20 * falls[at]
-        if is_counter[at] or _is_time(low[at], high[at]) or names.is_clock(name, is_ordered):
+        is_time = _is_time(drawn[:, at], low[at], high[at]) or names.is_clock(name, is_ordered)
+        # The rows may have been sorted since they were numbered.
+        was_counter = 30 < len(points) == high[at] - low[at] + 1 == len(np.unique(points[:, at]))
+        if is_counter[at] or was_counter or is_time:
             clocks.append(name)
         elif low[at] >= 100 and _is_code(drawn[:, at]):
             codes.append(name)
@@ -60,26 +65,32 @@ def doubts_about(groups: PointGroups) -> Iterator[str]:
         )
     for name in codes[:5]:
         yield (
-            f"{quote(name)} is a feature, though it has only a few long whole numbers. If they are "
+            f"{quote(name)} is a feature, though it has only long whole numbers. If they are "
             "codes, list it in `category_columns` or `ignore_columns`."
         )
 
 
 def _sentinels(points: NDArray[np.floating]) -> dict[int, float]:
-    """For each column that has one, a least or greatest value that recurs and stands apart."""
+    """For each column that has one, a least or greatest value that stands apart."""
     found = {}
     for ends in (np.fmax.reduce(points), np.fmin.reduce(points)):
         counts = (points == ends).sum(axis=0)
-        for at in np.flatnonzero((counts > 1) & (ends != 0) & np.isfinite(ends)).tolist():
-            column, value = points[:, at].astype(float), float(ends[at])
-            others = column[(column != value) & np.isfinite(column)]
+        for at in np.flatnonzero((ends != 0) & np.isfinite(ends)).tolist():
+            value = float(ends[at])
+            is_usual = _SENTINEL.fullmatch(f"{value:.6g}")
+            if counts[at] < 2 and not (is_usual and len(points) > 10):
+                continue
+            column = points[:, at].astype(float)
+            # Surveys give each reason for a blank a code of its own: 97, 98, 99.
+            reach = 3 if is_usual and abs(value) > 90 else 0
+            others = column[(np.abs(column - value) > reach) & np.isfinite(column)]
             if not len(others):
                 continue
             gap, span = np.abs(others - value).min(), np.ptp(others)
             is_varied = len(np.unique(others[:1000])) > 10
             is_only_negative = value < 0 <= others.min()
-            if _SENTINEL.fullmatch(f"{value:.6g}"):
-                is_apart = gap > max(0.3 * span, 8) or is_only_negative
+            if is_usual:
+                is_apart = gap > max(span * (0.3 if counts[at] > 1 else 2), 8) or is_only_negative
             elif value == -1 and is_only_negative:
                 is_apart = is_varied and counts[at] > 2 * (others == others.min()).sum()
             else:
@@ -89,16 +100,20 @@ def _sentinels(points: NDArray[np.floating]) -> dict[int, float]:
     return found
 
 
-def _is_time(low: float, high: float) -> bool:
-    """Whether these may be times since 1970, or days such as 20240131."""
+def _is_time(column: NDArray[np.floating], low: float, high: float) -> bool:
+    """Whether these may be times since 1970, or dates such as 202401 and 20240131235959."""
+    if 190001 <= low < high <= 205012:
+        return bool(np.isin(column[np.isfinite(column)] % 100, range(1, 13)).all())
     spans = [(_EPOCH[0] * unit, _EPOCH[1] * unit) for unit in (1, 1e3, 1e6, 1e9)]
-    return any(first <= low < high <= last for first, last in [*spans, (19000101, 20501231)])
+    spans += [(_DAYS[0] * unit, _DAYS[1] * unit) for unit in (1, 1e2, 1e4, 1e6)]
+    return any(first <= low < high <= last for first, last in spans)
 
 
 def _is_code(column: NDArray[np.floating]) -> bool:
-    """Whether a few long numbers recur, and lie too unevenly to be a scale."""
+    """Whether long numbers of one length recur or are very long, and are too uneven for a scale."""
     values = np.unique(column[np.isfinite(column)])
-    if not 2 < len(values) <= len(column) / 5 or (values % 1).any() or not (values % 10).any():
+    most = len(column) if len(column) > 20 and 1e9 <= values[0] < 1e15 else len(column) / 5
+    if not 2 < len(values) <= most or (values % 1).any() or not (values % 10).any():
         return False
     is_one_length = len(f"{values[0]:.0f}") == len(f"{values[-1]:.0f}")
     gaps = np.diff(values)

@@ -35,11 +35,13 @@ COUNTERS = _set(
 # Summary rows are known by their values. These words only lower the evidence needed.
 _SUMMARIES = _set(
     "total totals grandtotal subtotal sum all gesamt summe totaal totale 合計 合计 итого "
-    "mean average avg mittelwert durchschnitt moyenne promedio"
+    "mean average avg mittelwert durchschnitt moyenne promedio "
+    "median min max minimum maximum sd std stdev stddev count"
 )
 _ANSWERS = _set("target truth groundtruth trueclass truecluster ytrue cluster")
 _CODES = _set("code zip zipcode postcode postalcode plz fips sku")
-_CLOCKS = _set("time timestamp ts epoch year frame step seq sequence tick")
+_SERIALS = _set("invoice invoicenum ordernum ticket receipt account serial phone ean upc isbn")
+_CLOCKS = _set("time timestamp ts epoch year yr frame step seq sequence tick")
 VARIABLES = TOKENS | _set(
     "gene genes geneid asv otuid species feature features variable marker protein"
 )
@@ -102,9 +104,14 @@ def is_code(name: str) -> bool:
     return not _CODES.isdisjoint(words(name)[-1:]) and "of" not in words(name)
 
 
+def is_serial(name: str) -> bool:
+    """`Order No` is, but `No of orders` and `copy number` are amounts."""
+    return words(name)[-1:] in (("no",), ("nr",)) or _stem(name) in _SERIALS
+
+
 def is_clock(name: str, is_ordered: bool) -> bool:
     """A `time` may be a duration, unless it rises from row to row."""
-    return fold(name) in ("timestamp", "year") or (is_ordered and fold(name) in _CLOCKS)
+    return fold(name) in ("timestamp", "year", "yr") or (is_ordered and fold(name) in _CLOCKS)
 
 
 def is_summary(name: str) -> bool:

@@ -103,6 +103,30 @@ def _undressed(text: str) -> str:
     return f"{'-' * (signs in ('-', '()'))}{found['digits']}{'e-2' if found['percent'] else ''}"
 
 
+def is_amount(cell: str) -> bool:
+    """Whether it is a number with no unit, or with a currency that needs no telling."""
+    return _DRESSED.fullmatch(cell.translate(_PLAIN_CHARACTERS)) is not None
+
+
+def without_unit(column: pa.Array, unit: str) -> pa.Array:
+    """A unit follows its number, unless it has an ellipsis in the number's place."""
+    before, _, after = unit.rpartition("…")
+    if before:
+        column = pc.replace_substring_regex(column, rf"^([(+-]?){re.escape(before)}\pZ?", r"\1")
+    after = re.sub("[lL]$", "[lL]", re.escape(after)) + "s?" * _has_plural(after)
+    return pc.replace_substring_regex(column, rf"([\d.,])[\s\pZ]?{after}(\)?)$", r"\1\2")
+
+
+def one_spelling(units: Collection[str]) -> list[str]:
+    """The units, without `days` beside `day` and `mL` beside `ml`."""
+    plurals = {f"{unit}s" for unit in units if _has_plural(unit)}
+    return list({re.sub("L$", "l", unit): unit for unit in units if unit not in plurals}.values())
+
+
+def _has_plural(unit: str) -> bool:
+    return unit.isalpha() and (len(unit) > 2 or unit in ("hr", "lb", "yr"))
+
+
 def tidy(column: pa.Array) -> pa.Array:
     text = trimmed(column)
     odd = pc.match_substring_regex(text, r"[^0-9eE+.,' -]|-$")
@@ -288,10 +312,7 @@ class NumberColumns:
         if is_number_type(column) or column.type == pa.bool_():
             return column
         column = blanked(as_text(column), self._blanks)
-        if at in self._units:
-            unit = re.escape(self._units[at])
-            column = pc.replace_substring_regex(column, rf"([\d.,])[\s\xa0]?{unit}$", r"\1")
-        return column
+        return without_unit(column, self._units[at]) if at in self._units else column
 
     def _check_currencies(self, at: int, column: pa.Array) -> None:
         found = pc.extract_regex(as_text(column), f"(?P<currency>{_CURRENCY})").flatten()[0]

@@ -18,6 +18,8 @@ from mct_engine.read.columns.numerals import (
     as_lists,
     blanked,
     fits,
+    is_amount,
+    one_spelling,
     plain_numbers,
     tidy,
 )
@@ -32,7 +34,11 @@ _DATE = re.compile(
 )
 _ZERO_PADDED = re.compile(r"0\d{2,}")
 _NEARLY_A_NUMBER = r"(?i)^([+-]?inf(inity)?|[<>≤≥]=? ?-?[\d.,]+)$"
-_QUANTITY = re.compile(r"[+−-]?[.,]?\d[\d.,' ]{0,30}?(\s?)((?:[^\W\d_]|°)[^\s]{0,11})")
+_QUANTITY = re.compile(
+    r"(?P<open>\()?[+−-]?(?P<before>[^\d\s.,(+−<>≤≥#vV-][^\d\s-]{0,3})?\s?[+−-]?"
+    r"(?P<number>[.,]?\d(?:[\d.,' ]{0,30}?[\d.,])??)(?P<space>\s?)"
+    r"(?P<after>(?:[(\[/]?[^\W\d_]|[°‰\"'′″$€£])\S{0,11}?(?: [^\W\d_]{1,3})?)?(?(open)\))"
+)
 
 
 class Profile:
@@ -93,20 +99,26 @@ class Profile:
 
     @cached_property
     def units(self) -> list[str]:
-        """What follows the numbers, as in 1.5 mg, if something follows nearly all but zeros."""
+        """What stands by the numbers, as in 1.5 mg or Rp 1.5, if nearly all but zeros have it."""
         if self.numbers is not None:
             return []
         cells = [cell for cell in self._present.unique().to_pylist() if cell.strip("0.,")]
         if len(cells) > 1 and cells[1].endswith(cells[0].strip("[()]")):  # a row of units too
             cells = cells[1:]
-        found = [match for match in map(_QUANTITY.fullmatch, cells) if match]
+        found = _quantities(cells) if _quantities(cells[:50]) else []
         if len(found) < 0.9 * len(cells) or len(found) < 2:
             return []
-        # 1H and 2H, or 4WD, are names.
-        are_names = all(not match[1] and match[2].isupper() for match in found)
+        units = one_spelling(dict.fromkeys(map(_unit_of, found)))
+        has_marks = 2 * sum(not match["number"].isdigit() for match in found) > len(found)
+        if any("…" in unit for unit in units):  # P01 and Room 12 are names
+            is_money = units[0][0] in "$€£" or (has_marks and len(found) > 12)
+            return units if is_money and len(units) == 1 else []
+        # So are 1H and 2H, 4WD, and 12 Elm St beside 3 Oak Rd.
+        are_names = all(not match["space"] and match["after"].isupper() for match in found)
         if are_names and len(found) <= 12 and not any("." in cell for cell in cells):
             return []
-        units = list(dict.fromkeys(match[2] for match in found))
+        if len(units) > 1 and any(" " in unit for unit in units):
+            return []
         # Beside 1.2k, a bare 900 is not 900k.
         return (
             [] if len(found) < len(cells) and units[0].lower() in ("k", "m", "b", "bn") else units
@@ -165,6 +177,16 @@ class Profile:
     def is_constant_within(self, groups: "Profile") -> bool:
         pairs = {pair for pair in zip(groups.cells, self.cells, strict=False) if all(pair)}
         return len(pairs) == len({group for group, _ in pairs})
+
+
+def _quantities(cells: list[str]) -> list[re.Match[str]]:
+    matches = (_QUANTITY.fullmatch(cell) for cell in cells if not is_amount(cell))
+    return [match for match in matches if match and (match["before"] or match["after"])]
+
+
+def _unit_of(quantity: re.Match[str]) -> str:
+    before, after = quantity["before"], quantity["after"] or ""
+    return f"{before}…{after}" if before else after
 
 
 class Profiles:

@@ -346,7 +346,7 @@ def _doubt(at: int, column: Profile) -> str | None:
             f"{name} is a feature, and each row a point. If it counts tokens, name their column "
             "in `token_column`; if it weighs the points, name it in `weight_column`."
         )
-    is_id = names.is_group(column.name) or names.is_code(column.name)
+    is_id = any(says(column.name) for says in (names.is_group, names.is_code, names.is_serial))
     if (is_id and column.is_whole) or column.is_zero_padded:
         return (
             f"{name} is a feature. If it is an id or a code, see `group_column`, "

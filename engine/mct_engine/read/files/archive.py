@@ -13,7 +13,7 @@ from mct_engine.read.columns.profiles import Profiles
 from mct_engine.read.errors import ReadError, check_groups, listing, quote
 from mct_engine.read.files.decoding import utf8_blocks
 from mct_engine.read.files.formats import STUDIES, open_file, open_study
-from mct_engine.read.files.paths import faults_in_file, group_names
+from mct_engine.read.files.paths import faults_in_file, group_names, partitions
 from mct_engine.read.files.sources import File
 from mct_engine.read.state import ReadState
 from mct_engine.read.table import Batch, Batches, Table, as_text, is_blank, no_rows
@@ -98,7 +98,12 @@ class JoinedTable(Table):
         first = open_member(files[0], state)
         self.names = self._own_names = first.names
         self.stores_numbers = first.stores_numbers
-        if not has_group_column(first, state):
+        split = partitions(files, state.options.group_column or _fitted_group(state))
+        if split and not {split[0], "group"} & set(first.names):
+            column, self._ids = split
+            self.names, self.file_column = [*first.names, column], len(first.names)
+            state.note(f"The folders' names give each file's {quote(column)}, which is the group.")
+        elif not has_group_column(first, state):
             self._ids = group_names(files)
             self.names, self.file_column = [*first.names, "(file)"], len(first.names)
             state.recipe["group_by_file"] = True
@@ -154,8 +159,11 @@ class JoinedTable(Table):
         return Batch([pa.concat_arrays(c) for c in zip(*parts, strict=True)], range(size))
 
 
+def _fitted_group(state: ReadState) -> str | None:
+    return state.fitted.columns.get("group") if state.fitted else None
+
+
 def has_group_column(table: Table, state: ReadState) -> bool:
     header = Header(table.names)
-    fitted = state.fitted.columns.get("group") if state.fitted else None
-    wanted = [name for name in ("group", fitted) if name]
+    wanted = [name for name in ("group", _fitted_group(state)) if name]
     return bool(state.options.group_column) or any(header.find(n) is not None for n in wanted)

@@ -24,6 +24,7 @@ _TABLES = frozenset(
 _TEXTS = ("txt", "md")
 _STUDY_OF = {"fcs": "fcs", "lmd": "fcs", "h5ad": "h5ad"}
 _PAPERWORK = re.compile(r"[._].*|(?i:read_?me|licen[cs]e)(\..*)?|(SOURCE|CITATION)(\..*)?")
+_BACKUP = re.compile(r"(~|\.(bak|orig|old|tmp))$", re.IGNORECASE)
 _MAYBE_PAPERWORK = ("source", "citation")
 _JSON_GROUPS = re.compile(rb'"(groups|points|tokens)"')
 _SHEETS = ("groups", "labels")
@@ -37,6 +38,10 @@ def sort_members(
     """The data files, and the groups table if there is one. What is skipped is named."""
     if len(files) == 1 and not _is_paperwork(files[0]):
         return files, None
+    paths = set(map(_name, files))
+    if copies := {path for path in paths if path != _BACKUP.sub("", path) in paths}:
+        state.warn(f"Skipped {listing(sorted(copies), 30)}: backups of other files.")
+        files = [file for file in files if _name(file) not in copies]
     data, sheet = _Members(files, state).sort()
     if sheet and has_groups_table:
         state.note(f"Skipped {quote(_name(sheet))}, since another groups table was given.")
@@ -55,7 +60,7 @@ class _Members:
 
     def sort(self) -> tuple[list[File], File | None]:
         usual = self._usual_files()
-        kind = _kind(usual[0])
+        self._first, kind = usual[0], _kind(usual[0])
         is_text = kind not in STUDIES and are_documents(usual, self._state)
         if not is_text and len(usual) < len(self._files) and (table := self._table(usual[0])):
             self._columns = [name for name in table.names if not names.is_unnamed(name)][:100]
@@ -94,10 +99,12 @@ class _Members:
         likely = sorted(kinds, key=lambda k: (k not in (*STUDIES, *_TABLES), -len(kinds[k])))
         rivals = [kinds[kind] for kind in likely[:_MOST_LOOKS]]
         files = max(rivals, key=self._merit) if len(rivals) > 1 else rivals[0]
-        if len(files) < 3 or _kind(files[0]) in STUDIES or files[0].format != "text":
+        if len(files) < 2 or _kind(files[0]) in STUDIES or files[0].format != "text":
             return files
         lines = [file.source.read(200).partition(b"\n")[0] for file in files]
         header, count = Counter(lines).most_common(1)[0]
+        if count == 1 and len(files) == 2 and _kind(files[0]) in _TABLES:
+            return [max(files, key=lambda file: self._merit([file]))]
         if count <= len(files) / 2 or len(files) - count > _MOST_LOOKS:
             return files
         return [file for file, line in zip(files, lines, strict=True) if line == header]
@@ -136,7 +143,7 @@ class _Members:
             return _kind(file) == "json" and bool(_JSON_GROUPS.search(file.source.read(2**12)))
         if len(table.sample) < 2 and _kind(file) not in _TABLES:  # settings
             return False
-        return any(map(names.is_known, table.names)) or _has_numbers(table)
+        return any(map(names.is_known, table.names)) or any(_layout(table))
 
     def _shared_columns(self, file: File) -> int:
         table = self._table(file) if self._columns else None
@@ -163,7 +170,11 @@ class _Members:
         table = self._table(file)
         if table is None:
             return kind in _TABLES or not are_documents([file], self._state)
-        return bool(self._shared_columns(file)) or _has_numbers(table)
+        if self._shared_columns(file):
+            return True
+        # With the data's layout, it may only lack the header, or have it in another language.
+        usual = self._table(self._first)
+        return any(_layout(table)) and (not usual or _layout(table) == _layout(usual))
 
     def _groups_table(self, others: list[File], data: list[File]) -> File | None:
         named = [file for file in others if _stem(file) in _SHEETS and file.format not in STUDIES]
@@ -187,9 +198,10 @@ class _Members:
         return False
 
 
-def _has_numbers(table: Table) -> bool:
+def _layout(table: Table) -> list[bool]:
+    """Which columns hold numbers."""
     profiles = Profiles(table)
-    return any(profiles[at].content == "numbers" for at in range(len(table.names)))
+    return [profiles[at].content == "numbers" for at in range(len(table.names))]
 
 
 def _name(file: File) -> str:

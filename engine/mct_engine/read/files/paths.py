@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from urllib.parse import unquote
 
 from mct_engine.read.columns import names
 from mct_engine.read.errors import ReadError, quote
@@ -15,6 +16,7 @@ _EXTENSION = re.compile(
     r"(\.(gz|bz2|xz))?$",
     re.IGNORECASE,
 )
+_PARTITION = re.compile(r"(?:^|(?<=/))([^/=]+)=([^/]+)/")
 
 
 @contextmanager
@@ -47,6 +49,14 @@ def group_names(files: list[File]) -> list[str]:
             )
         found[name] = path
     return list(found)
+
+
+def partitions(files: list[File], wanted: str | None) -> tuple[str, list[str]] | None:
+    """The group column that Spark or Arrow made into folders such as `group=a`, and its values."""
+    folders = [dict(_PARTITION.findall(file.source.name or "")) for file in files]
+    keys = [key for key in folders[0] if all(key in found for found in folders)]
+    keys = [key for key in keys if key == wanted] or [key for key in keys if names.is_member(key)]
+    return (keys[0], [unquote(found[keys[0]]) for found in folders]) if len(keys) == 1 else None
 
 
 def file_stem(path: str) -> str:

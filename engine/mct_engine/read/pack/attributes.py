@@ -146,7 +146,7 @@ def _context_type(column: Profile, attributes: Attributes, state: ReadState) -> 
 def _numbers(profile: Profile, ids: Sequence[str], state: ReadState) -> numerals.Floats:
     name, column = profile.name, profile.column
     if profile.unit:
-        column = pc.replace_substring(column, profile.unit, "")
+        column = numerals.without_unit(column, profile.unit)
     for word, digit in (("^true$", "1"), ("^false$", "0")):
         column = pc.replace_substring_regex(column, f"(?i){word}", digit)
     numbers = numerals.plain_numbers(column)

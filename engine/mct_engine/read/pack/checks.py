@@ -80,12 +80,22 @@ def _check_ids(ids: Sequence[str], state: ReadState) -> None:
             f"The ids {listing(alike)} differ only in case, and are separate groups. "
             "If they are one, spell them alike."
         )
+    known = set(ids)
+    if alike := [name for name in ids if name != _bare(name) in known][:1]:
+        state.warn(
+            f"The ids {listing([*alike, _bare(alike[0])])} are separate groups. "
+            "If they are one, spell them alike."
+        )
     composed = Counter(unicodedata.normalize("NFC", name) for name in ids if not name.isascii())
     if alike := [name for name, count in composed.items() if count > 1]:
         state.warn(
             f"The ids {listing(alike)} each stand for two groups, as their accents are stored "
             "in two ways. Retype them if they are one group."
         )
+
+
+def _bare(name: str) -> str:
+    return name.replace(" ", "").removesuffix(".0")
 
 
 def alike_but_for_case(spellings: Sequence[str]) -> list[str]:

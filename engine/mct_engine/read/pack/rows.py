@@ -25,7 +25,7 @@ from mct_engine.read.table import Batch, Batches, Table, as_mask, is_blank, no_r
 Mask = NDArray[np.bool_]
 DROP_REMEDY = "or set `drop_invalid_rows` to drop such rows"
 _UNIT = re.compile(r"(?!#|[+-]?inf|[<>~≈]|[+-]?[.,]?\d(?!/|0\^)).{1,24}", re.IGNORECASE)
-_REMARK = re.compile(r"^[^\w(\[+-]|:\s|(\s\S+){3}")
+_REMARK = re.compile(r"^[^\w(\[+-]|:\s|(\s\S+){3}|^\(?\d+ \w{3,}.*[).]$")
 _MOST_UNNAMED = 20_000
 
 
@@ -258,6 +258,7 @@ class RowReader:
             ):
                 raise next(iter(self._unnamed.values()), refusal) if lacks_name else refusal
             # It may be a total, which only the whole table can show.
+            self._not_groups.add(int(codes["group"][at]))
             for column in codes.values():
                 column[at] = 0
             (codes["group"][at],) = self.groups.encode_names([f"\0{batch.place(at).lower()}"])

@@ -81,6 +81,7 @@ class _Search:
         lone = np.flatnonzero(is_lone[owners]) if sizes[is_lone].any() else marked[:0]
         odd = lone[:0]
         if len(lone):
+            self._search_list(lone, np.flatnonzero(~is_lone))
             usual = np.flatnonzero(~is_lone)[:200]
             shapes = Counter(_shape(self._ids[c]) for c in (usual if len(usual) else owners[:200]))
             least = 0 if len(usual) else 0.2 * shapes.total()
@@ -89,6 +90,7 @@ class _Search:
             self.doubtful = {row for row, name in ids.items() if names.is_summary(name)}
             rare = {r for r in ids if shapes[_shape(ids[r])] <= least and len(shapes) < 20}
             odd = np.array(sorted(rare | self.doubtful), np.int64)
+        odd = np.setdiff1d(odd, [*self.found])
         self._search(np.union1d(marked, odd), _IF_ODD, set(marked.tolist()))
         self._search(np.setdiff1d(lone, [*self.found]), _IF_PLAIN, set())
 
@@ -107,6 +109,29 @@ class _Search:
                 for row, span, _ in matches:
                     rest = range(row + 1, row - offset)
                     self.found |= {row, *(r for r in rest if self._chance(r, span, (), _ANY) < 1)}
+
+    def _search_list(self, lone: Rows, groups: Rows) -> None:
+        """A list of the groups' sums or means that stands apart from their rows, in any order."""
+        rows, owners = lone[: len(groups)], self._owners
+        if not 1 < len(groups) <= len(lone) <= len(groups) + _MOST_IN_BLOCK:
+            return
+        if np.ptp(rows) >= len(rows):
+            return
+        listed = np.sort(self._values[rows], axis=0)
+        steps = np.array([min(map(_step, column[:20])) for column in listed.T.tolist()])
+        sums, counts = (
+            np.array([np.bincount(owners, column)[groups] for column in part.T]).T
+            for part in (np.nan_to_num(self._values), ~np.isnan(self._values))
+        )
+        for statistic in (sums, sums / counts):
+            is_near = np.abs(np.sort(statistic, axis=0) - listed) <= 0.51 * steps + 1e-6 * abs(
+                listed
+            )
+            # Each further value could have fallen on any step of its column's range.
+            n_steps = (np.diff(listed, axis=0) > 0).sum(axis=0)
+            chances = np.fmin(steps * n_steps / np.ptp(listed, axis=0), 1) ** n_steps
+            if chances[is_near.all(axis=0)].prod() < _IF_PLAIN:
+                self.found.update(rows.tolist())
 
     def _edge(self, run: int, offset: int) -> tuple[int, Span, float]:
         start, end = self._runs[run : run + 2].tolist()
@@ -127,6 +152,7 @@ class _Search:
         breaks = np.flatnonzero(np.diff(apart) > 1) + 1
         blocks = np.array([apart[np.append(0, breaks)], apart[np.append(breaks - 1, -1)] + 1]).T
         chances: dict[int, float] = {}
+        are_few_odd = limit == _IF_ODD and len(rows) <= 3 and size > 12
 
         def judge(row: int, covers: Iterable[tuple[Span, Collection[int]]], most: int) -> None:
             first, end = blocks[np.searchsorted(blocks[:, 0], row, "right") - 1].tolist()
@@ -135,6 +161,10 @@ class _Search:
                 is_named = row in marked or row in self.doubtful
                 chance = self._chance(row, span, skipped, _ANY if is_named else most)
                 chance *= limit / _IF_MARKED if is_named and chance < 1 else 1
+                # A median or a count may stand alone, but so many statistics often match by luck.
+                if chance == 1 and are_few_odd and span == (0, size) and self._values[row].all():
+                    alone = 4 * self._chance(row, span, skipped, _ANY)
+                    chance = alone if alone < _IF_ODD else 1
                 if chance < chances.get(row, _DOUBT * 3):
                     chances[row] = chance
                     for other in set(block) - set(chances):

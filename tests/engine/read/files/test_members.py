@@ -25,6 +25,8 @@ OTHERS = {
     "notes.txt": "Measured on Monday, mostly.\nAsk Kim.\n",
     "report.docx": as_zip({"[Content_Types].xml": "<t/>", "word/document.xml": "<d/>"}),
     "codebook.xlsx": as_workbook(Sheet=[["name", "meaning"], ["x", "width"], ["y", "height"]]),
+    "variables.csv": "name,meaning\nx,width\ny,height\n",
+    "summary.csv": "statistic,value\nrows,3\nmean,2.5\n",
     "README.txt": "Hello",
     "SOURCE.md": "From the lab",
     ".gitignore": "*.tmp",
@@ -44,7 +46,7 @@ def test_another_file_is_skipped_and_named(name):
 
 
 def test_more_other_files_than_data():
-    others = {name: file for name, file in OTHERS.items() if name != "codebook.xlsx"}
+    others = {name: file for name, file in OTHERS.items() if not name.endswith(("xlsx", "csv"))}
     assert contents(read(as_zip(others | {"todo.txt": "Call", "data.csv": CLEAN}))) == POINTS
 
 
@@ -52,6 +54,23 @@ def test_a_table_of_words_among_measurements_is_skipped():
     result = read(as_zip({"about.csv": "name,meaning\nx,width\n"} | TWO))
     assert contents(result) == GROUPS
     assert warned(result, "Skipped 'about.csv'")
+
+
+@pytest.mark.parametrize("name", ["a.csv.bak", "a.csv~"])
+def test_a_backup_is_no_further_group(name):
+    result = read(as_zip(TWO | {name: TWO["a.csv"]}))
+    assert contents(result) == GROUPS
+    assert warned(result, repr(name))
+
+
+@pytest.mark.parametrize(("key", "options"), [("patient", {}), ("shop", {"group_column": "shop"})])
+def test_partition_folders_name_the_groups(key, options):
+    parts = {"a/0": 1, "a/1": 2, "b%20c/0": 5}
+    files = as_zip({f"out/{key}={path}.csv": f"x\n{x}\n" for path, x in parts.items()})
+    result = read(files, **options)
+    assert contents(result) == {"a": [[1], [2]], "b c": [[5]]}
+    assert contents(read(files, recipe=result.recipe)) == contents(result)
+    assert contents(read(f"{key},x\nd,4\n", recipe=result.recipe)) == {"d": [[4]]}
 
 
 def test_hidden_folders_are_named():
