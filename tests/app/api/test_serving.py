@@ -55,7 +55,7 @@ def test_an_upload_that_outlasts_a_stop_is_told_to_try_again(tmp_path):
         connection = http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)
         half = b"group,x\n" + b"a,1\n" * 2_000_000
         connection.request("POST", "/datasets", half, {"Content-Length": str(2 * len(half))})
-        wait_until(lambda: list(tmp_path.glob("mct-upload-*/file")))
+        wait_until(lambda: list(tmp_path.glob("mct-upload-*/0")))
         assert server.stop() == 0
         response = connection.getresponse()
     assert (response.status, response.headers["retry-after"]) == (503, "1")
