@@ -9,6 +9,7 @@ import numpy as np
 from mct_engine.compiled import NotCached, cached_kernels_only
 from mct_engine.estimator import MCT
 from mct_engine.groups import Category, PointGroups
+from mct_engine.local.partition import partition
 from mct_engine.workers.cpus import available_cpus, serial_blas
 
 __all__ = ["available_cpus", "serial_blas", "warm_up"]
@@ -40,6 +41,12 @@ def _table() -> PointGroups:
     return PointGroups(ids, np.arange(9) * 20, points, categories=categories)
 
 
+def _rehearse_points() -> None:
+    # First k-means, the slowest to compile, while another process may take "whole groups".
+    partition(np.eye(2), np.ones(2), np.array([0, 2]), np.array([2]))
+    _rehearse(_points(n_groups=30))
+
+
 def _rehearse_the_rest() -> None:
     for groups in (_sentences(), _points()):
         _rehearse(groups, zeta=1.0)
@@ -51,8 +58,9 @@ def _rehearse_the_rest() -> None:
 # Tiny fits that reach every kernel between them. The first two are what a default fit needs,
 # with groups enough to have neighbours.
 STAGES: dict[str, Callable[[], None]] = {
-    "points": lambda: _rehearse(_points(n_groups=30)),
+    "points": _rehearse_points,
     "tokens": lambda: _rehearse(_documents(n_groups=30)),
+    "whole groups": lambda: _rehearse(_points(n_groups=30), n_local=1),
     "the rest": _rehearse_the_rest,
 }
 

@@ -42,8 +42,8 @@ def kernels_for_predictions(compiling: threading.Event) -> Iterator[None]:
     log.info(COMPILING)
     compiling.set()
     child = Child()
-    # Workers begin with points. Tokens soon reach the solver's kernels, which points need last.
-    child.call(COMPILE, sorted(missing, key=lambda stage: stage != "tokens"))
+    # Workers begin with points. This is the half of that stage which they reach last.
+    child.call(COMPILE, sorted(missing, key=lambda stage: stage != "whole groups"))
 
     def finish() -> None:
         message = child.receive()
