@@ -47,6 +47,10 @@ class Batch:
         """These columns side by side, if the format has a quicker way to them than Arrow."""
         return None
 
+    def runs(self, column: int) -> tuple[Sequence[str], Sequence[int]] | None:
+        """A column of names and how many rows each fills in turn, if the format tells that."""
+        return None
+
     def row_numbers(self) -> NDArray[np.uint32]:
         if isinstance(self.rows, range):
             return np.arange(self.rows.start, self.rows.stop, dtype=np.uint32)
@@ -58,8 +62,7 @@ class Batch:
 
     def check_flat(self, column: int, name: str) -> None:
         """Refuse lists and objects in a column whose cells are used as names."""
-        values = self.columns[column]
-        if pa.types.is_primitive(values.type):
+        if self.runs(column) or pa.types.is_primitive((values := self.columns[column]).type):
             return
         if (is_nested := pc.equal(as_text(values), _NESTED)).true_count:
             at = int(as_mask(is_nested).argmax())

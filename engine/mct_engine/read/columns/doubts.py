@@ -32,6 +32,7 @@ def doubts_about(groups: PointGroups) -> Iterator[str]:
     drawn = points
     if len(points) > most:
         drawn = points[np.sort(np.random.default_rng(0).integers(len(points), size=most))]
+    drawn = np.asfortranarray(drawn)  # NumPy is slow to reduce along many short rows.
     sentinels = _sentinels(drawn)
     for value in list(dict.fromkeys(sentinels.values()))[:5]:
         having = listing(features[at] for at, other in sentinels.items() if other == value)

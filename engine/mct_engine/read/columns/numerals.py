@@ -353,12 +353,11 @@ class NumberColumns:
     @cached_property
     def _plain(self) -> set[int]:
         """The columns whose first rows hold numbers as programs write them."""
-        sample = self._table.sample
         return {
             at
             for at in self._columns
-            if plain_numbers(sample.columns[at]) is not None
-            or plain_numbers(self._bare(sample, at)) is not None
+            if plain_numbers(self._table.sample.columns[at]) is not None
+            or plain_numbers(self._bare(self._table.sample, at)) is not None
         }
 
     @cached_property

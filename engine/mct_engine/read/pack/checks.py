@@ -99,6 +99,8 @@ def _bare(name: str) -> str:
 
 
 def alike_but_for_case(spellings: Sequence[str]) -> list[str]:
+    if (whole := "".join(spellings)).lower() == whole:
+        return []
     folded = Counter(map(str.lower, spellings))
     return [s for s in spellings if folded[s.lower()] > 1] if len(folded) < len(spellings) else []
 

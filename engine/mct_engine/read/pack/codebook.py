@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from mct_engine.read.table import as_array, as_text
+from mct_engine.read.table import Batch, as_array, as_text
 
 Codes = NDArray[np.int32]
 BLANK = -1
@@ -46,6 +46,11 @@ class Codebook:
 
     def get(self, name: str) -> int | None:
         return self._codes.get(self._tidy(name))
+
+    def encode_column(self, batch: Batch, at: int) -> Codes:
+        if runs := batch.runs(at):
+            return self.encode_names(runs[0]).repeat(runs[1])
+        return self.encode(batch.columns[at])
 
     def encode(self, column: pa.Array) -> Codes:
         is_packed = pa.types.is_dictionary(column.type) and not column.null_count

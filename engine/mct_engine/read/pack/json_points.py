@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from mct_engine.groups import PointGroups
 from mct_engine.read.columns.names import Header, clean_header, fold
-from mct_engine.read.columns.numerals import blanks_of
+from mct_engine.read.columns.numerals import Floats, blanks_of
 from mct_engine.read.columns.profiles import Profile
 from mct_engine.read.columns.role_finder import take_by_content
 from mct_engine.read.columns.roles import Roles
@@ -27,7 +27,7 @@ from mct_engine.read.pack.codebook import Codebook
 from mct_engine.read.pack.points import read_points, refuse_empty
 from mct_engine.read.pack.rows import RowReader
 from mct_engine.read.state import ReadState
-from mct_engine.read.table import NESTED, Batch, Batches, Table
+from mct_engine.read.table import NESTED, Batch, Batches, LazyColumns, Table
 
 _NUMBER_TYPES = {int, float, Spelled}
 
@@ -40,6 +40,13 @@ def is_number(value: Any) -> bool:
 class _Points(Batch):
     ids: Sequence[str] = ()
     sizes: Sequence[int] = ()
+    plain: Floats | None = None  # The columns after the ids, if all hold numbers.
+
+    def numbers(self, columns: Sequence[int]) -> Floats | None:
+        return None if self.plain is None else self.plain.take([at - 1 for at in columns], 1)
+
+    def runs(self, column: int) -> tuple[Sequence[str], Sequence[int]] | None:
+        return None if column else (self.ids, self.sizes)
 
     def place(self, at: int, column: str | None = None) -> str:
         starts = [0, *accumulate(self.sizes)]
@@ -82,23 +89,33 @@ def read_json_points(
         weights += _weights(entry.get("weights"), name, len(own)) if is_weighted else ()
     if not all(sizes):
         refuse_empty(ids, np.array(sizes) > 0, "no points", state)
-    cells = _columns(list(chain.from_iterable(rows)), width)
-    columns = [pa.array(ids, pa.string()).take(np.arange(len(ids)).repeat(sizes))]
-    columns += [cells[at] for at in features.values()]
+    cells, places = list(chain.from_iterable(rows)), list(features.values())
+    plain = _plain_numbers(cells)
+    plain = None if plain is None else plain.reshape(-1, width).take(places, 1)
+
+    def column(at: int) -> pa.Array:
+        if at == 0:
+            return pa.array(ids, pa.string()).take(np.arange(len(ids)).repeat(sizes))
+        if at > len(places):
+            return _column(weights)
+        own = places[at - 1]
+        return _column(cells[own::width]) if plain is None else pa.array(plain[:, at - 1])
+
+    columns = LazyColumns(1 + len(places) + is_weighted, column)
     roles = Roles(["id", *features])
     roles.take(0, "group")
     _take_measures(roles, columns, state)
     if is_weighted:
-        roles.take(len(columns), "weight", "weights")
-        roles.names, columns = [*roles.names, "weights"], columns + _columns(weights, 1)
+        roles.take(len(roles.names), "weight", "weights")
+        roles.names = [*roles.names, "weights"]
     state.read_as["columns"] = {"id": "group"} | dict.fromkeys(given or (), "ignored")
-    points = _Points(columns, range(1, len(rows) + 1), None, ids, sizes)
+    points = _Points(columns, range(1, len(rows) + 1), None, ids, sizes, None if weights else plain)
     reader = RowReader(_PointsTable(roles.names, points), roles, state, Codebook(trim=False))
     groups, codes = read_points(reader, roles, state)
     return groups, np.flatnonzero(sizes)[codes]
 
 
-def _take_measures(roles: Roles, columns: list[pa.Array], state: ReadState) -> None:
+def _take_measures(roles: Roles, columns: Sequence[pa.Array], state: ReadState) -> None:
     """Every chosen value of a point is a feature, a vector or a category, whatever its name."""
     fitted, options, header = state.fitted, state.options, Header(roles.names[1:])
     asked = [] if fitted else header.split(options.category_columns)
@@ -213,22 +230,25 @@ def _rows(points: Any, group: str, features: list[str] | None, width: int) -> li
     return rows
 
 
-def _columns(cells: list[Any], width: int) -> list[pa.Array]:
-    """The columns of cells that are listed row by row. Any but plain numbers become text."""
+def _plain_numbers(cells: list[Any]) -> Floats | None:
     if set(map(type, cells)) <= _NUMBER_TYPES:  # NumPy alone would take `true` and "1"
         with suppress(OverflowError):
             numbers = np.fromiter(cells, np.float64, len(cells))
-            if not np.isinf(numbers).any():
-                return [pa.array(column) for column in numbers.reshape(-1, width).T]
-    if width > 1:
-        return [_columns(cells[at::width], 1)[0] for at in range(width)]
+            return None if np.isinf(numbers).any() else numbers
+    return None
+
+
+def _column(cells: list[Any]) -> pa.Array:
+    """Any cells but plain numbers and vectors become text."""
+    if (numbers := _plain_numbers(cells)) is not None:
+        return pa.array(numbers)
     kinds = Counter(map(type, cells))
     if kinds.keys() <= {list, type(None)}:
         with suppress(pa.ArrowException, OverflowError):
-            return [pa.array(cells, pa.list_(pa.float64()))]
+            return pa.array(cells, pa.list_(pa.float64()))
     # Among numbers, "1" keeps its quotes, and so is none.
     is_numbers = 2 * sum(kinds[kind] for kind in _NUMBER_TYPES) >= len(cells) - kinds[type(None)]
-    return [pa.array([_spelled(cell, is_numbers) for cell in cells], pa.string())]
+    return pa.array([_spelled(cell, is_numbers) for cell in cells], pa.string())
 
 
 def _spelled(cell: Any, is_numbers: bool) -> str | None:

@@ -142,7 +142,7 @@ class RowReader:
     def _valid_rows(self, batch: Batch, numbers: Floats) -> Rows:
         single = self._roles.single
         codes = {
-            role: book.encode(batch.columns[single[role]])
+            role: book.encode_column(batch, single[role])
             for role, book in self._books.items()
             if role in single
         }

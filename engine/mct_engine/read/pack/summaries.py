@@ -99,7 +99,7 @@ class _Search:
         long = np.flatnonzero(np.diff(self._runs) > 2)
         for offset in (-1, -2, -3, -4, 0) if len(long) > 1 else ():
             matches = []
-            for tried, run in enumerate(long.tolist(), 1):
+            for tried, run in enumerate(map(int, long), 1):
                 matches += [match] if (match := self._edge(run, offset))[2] < 0.5 else []
                 if len(matches) < 0.7 * tried - 1.5:
                     break

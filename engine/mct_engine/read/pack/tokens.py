@@ -34,7 +34,7 @@ def read_tokens(
         counts.append(own_counts)
         if rows.observations is not None:
             observations.append(rows.observations[at])
-        seen.append(np.unique(rows.groups))
+        seen.append(np.flatnonzero(np.bincount(rows.groups)))
     owner, token, count = joined(owners), joined(tokens), joined(counts)
     observation = joined(observations) if observations else None
     sizes = np.bincount(np.concatenate(seen), minlength=len(reader.groups))
