@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from mct_engine.arrays import Floats, owners_of
+from mct_engine.arrays import Floats, Ints, owners_of
+from mct_engine.compiled import kernel
 from mct_engine.encoding.fingerprints import RANK, Fingerprinter
 from mct_engine.families import PointFamily
 from mct_engine.families.gaussian import FullGaussian
@@ -23,6 +25,7 @@ from mct_engine.vectors import kmeans, principal_axes, squared_distances, whiten
 _TRAINING, _CODES, _CELLS, _KNOTS, _MARGINS = 4000, 96, 12, 9, 64
 _PSEUDO_POINTS = 2.0  # Average ones, which steady the views of small groups.
 _ARRAYS = ("axes", "knots", "codes", "cells", "cell_scales", "within", "softness")
+_triangle = cache(np.tril_indices)
 
 
 @dataclass(frozen=True)
@@ -98,34 +101,32 @@ class PointFingerprinter(Fingerprinter):
             *self.family.profiles(moments),
             _dependence(covariances, doubt),
             np.hstack([centres, 0.5 * np.log(variances + floor)]),
-            self._shifts(average, positions, doubt),
+            self._shifts(mixtures, positions, doubt),
             round_means,
             np.sqrt(self._margins(mixtures, located)),
         ]
 
-    def _shifts(self, average: sparse.csr_array, positions: Floats, doubt: Floats) -> Floats:
+    def _shifts(self, mixtures: LocalMixtures, positions: Floats, doubt: Floats) -> Floats:
         """How far each group's part of a cell lies from the cell's centre, and its share."""
-        found = []
-        shares = _shares(self.cells, positions, self.softness[1])
-        for cell, scale, share in zip(self.cells, self.cell_scales, shares, strict=True):
-            weighted = sparse.csr_array((average.data * share, average.indices, average.indptr))
-            mass = (average @ share)[:, None]
-            moved = (weighted @ positions - mass * cell) @ scale / (mass + doubt[:, None])
-            found += [moved, 2 * np.sqrt(mass)]
-        return np.hstack(found)
+        shares = _shares(self.cells, positions, self.softness[1]) * mixtures.weights
+        count, owners = len(shares), owners_of(mixtures.offsets)
+        pairs = owners[:, None] + np.arange(count) * len(doubt)
+        adder = sparse.csc_array(
+            (shares.T.ravel(), pairs.ravel(), np.arange(len(pairs) + 1) * count)
+        )
+        sums = adder @ np.column_stack([positions, np.ones(len(positions))])
+        sums = sums.reshape(count, len(doubt), -1)
+        mass = sums[..., -1:]
+        moved = (sums[..., :-1] - mass * self.cells[:, None]) @ self.cell_scales
+        found = np.concatenate([moved / (mass + doubt[:, None]), 2 * np.sqrt(mass)], axis=2)
+        return found.swapaxes(0, 1).reshape(len(doubt), -1)
 
     def _margins(self, mixtures: LocalMixtures, located: Floats) -> Floats:
-        """A histogram of each column. A component is split between the two knots around it."""
-        first = owners_of(mixtures.offsets) * _KNOTS
-        length, found = (len(mixtures.offsets) - 1) * _KNOTS, []
-        for column, knots in zip(located.T, self.knots, strict=False):
-            knots = np.unique(knots)
-            place = np.interp(column, knots, np.arange(len(knots)))
-            below = np.minimum(place.astype(np.int64), _KNOTS - 2)
-            upper = mixtures.weights * (place - below)
-            counts = np.bincount(first + below, mixtures.weights - upper, length)
-            found.append(counts + np.bincount(first + below + 1, upper, length))
-        return np.maximum(np.hstack([counts.reshape(-1, _KNOTS) for counts in found]), 0) + 1e-6
+        """A histogram of each column."""
+        columns = np.ascontiguousarray(located[:, : len(self.knots)], np.float32)
+        weights, knots = mixtures.weights.astype(float), np.array(self.knots, order="C")
+        counts = _histograms(columns, weights, mixtures.offsets, knots)
+        return np.maximum(counts.reshape(len(counts), -1), 0) + 1e-6
 
     def save(self) -> Packed:
         arrays = {name: getattr(self, name) for name in _ARRAYS}
@@ -138,6 +139,7 @@ class PointFingerprinter(Fingerprinter):
         arrays = [stored.array(name, *shapes[name]) for name in _ARRAYS]
         names = [f"view{number}" for number in range(len(shapes) - len(_ARRAYS))]
         loaded = cls(family, tuple(stored.array(name, *shapes[name]) for name in names), *arrays)
+        require(loaded.knots.shape[1:] == (_KNOTS,), "the fingerprints' knots are off")
         # Shapes that do not agree with each other fail here, and not in a prediction.
         probe = family.estimate(np.zeros((1, family.width)), np.zeros(1), None)
         views = loaded.views(LocalMixtures.single(DenseRows(probe)), np.ones(1))
@@ -177,7 +179,7 @@ def _dependence(covariances: Floats, doubt: Floats) -> Floats:
     """The covariance's logarithm. It shows which features move together, wherever they lie."""
     values, axes = np.linalg.eigh(covariances.astype(np.float64))
     logarithms = np.log(np.maximum(values, 0) + doubt[:, None] + 1e-3)
-    rows, columns = np.tril_indices(values.shape[1])
+    rows, columns = _triangle(values.shape[1])
     matrices = (axes * logarithms[:, None]) @ axes.mT
     return matrices[:, rows, columns] * np.where(rows == columns, 1, 2**0.5)
 
@@ -188,6 +190,27 @@ def _shape(means: Floats, covariances: Floats, doubt: Floats) -> Floats:
     blur = doubt + 0.02 + 1e-5 * (np.einsum("jdd->j", covariances) + (means**2).sum(axis=1))
     factors = np.linalg.cholesky(covariances + blur[:, None, None] * np.eye(d))
     roots = np.sqrt(np.einsum("jdd->jd", factors))
-    rows, columns = np.tril_indices(d, -1)
+    rows, columns = _triangle(d, -1)
     leaning = factors[:, rows, columns] / (roots[:, rows] * roots[:, columns])
     return np.hstack([8**0.5 * np.log(roots), leaning, means / roots])
+
+
+@kernel
+def _histograms(values: Floats, weights: Floats, offsets: Ints, knots: Floats) -> Floats:
+    """A value's weight is split between the two knots around it. Equal knots count as one."""
+    counts = np.zeros((len(offsets) - 1, values.shape[1], _KNOTS))
+    slopes = np.empty(knots.shape)
+    for f in range(len(knots)):
+        for k in range(_KNOTS - 1):
+            gap = knots[f, k + 1] - knots[f, k]
+            slopes[f, k] = 1 / gap if gap > 0 else 0.0
+    for j in range(len(counts)):
+        for i in range(offsets[j], offsets[j + 1]):
+            for f in range(values.shape[1]):
+                place = 0.0
+                for k in range(_KNOTS - 1):
+                    place += min(max((values[i, f] - knots[f, k]) * slopes[f, k], 0.0), 1.0)
+                below = int(place) if place < _KNOTS - 2 else _KNOTS - 2
+                counts[j, f, below] += weights[i] * (1 - (place - below))
+                counts[j, f, below + 1] += weights[i] * (place - below)
+    return counts
