@@ -205,6 +205,20 @@ def test_warnings_and_other_plausible_counts_stand_above_the_clusters(page, serv
     expect(page.locator("header .warning")).to_have_text(doubts["warnings"])
 
 
+def test_a_constant_feature_is_warned_of_once(page, server):
+    rows = "".join(f"g{row % 8},{row % 2 * 9 + row % 7 / 7},1,2\n" for row in range(160))
+    page.goto(fitted(server, {"buffer": f"group,x,y,z\n{rows}"}, n_clusters=2))
+    expect(page.locator("header .warning", has_text="onstant")).to_have_count(1)
+
+
+def test_a_group_shows_only_the_tokens_that_it_has(page, server):
+    words = [("oak", "ash", "elm"), ("cod", "eel", "ray")]
+    rows = "".join(f"g{n},{word},3\n" for n in range(8) for word in words[n % 2])
+    address = fitted(server, {"buffer": f"group,token,count\n{rows}"}, n_clusters=2)
+    page.goto(f"{address}/group?id=g0")
+    expect(page.locator(".cloud").first.locator("li")).to_have_count(3)
+
+
 @pytest.mark.slow
 def test_deleting_a_fit_then_its_data_set(page, server):
     address = fitted(server, points_file(), n_clusters=2)

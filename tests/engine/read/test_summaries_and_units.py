@@ -180,6 +180,7 @@ def test_a_list_of_subtotals_under_scattered_rows(statistic):
         ("z", 20_240_101_000_000 + np.arange(60) * 7919 % 2359),
         ("z", 45_000 + np.arange(60) // 2),
         ("z", 4_000_000_000 + np.arange(60) ** 5 * 7919 % 999_999_937),
+        ("day", 45_000 + np.arange(60) * 7 % 31),
         ("Order No", np.arange(60) ** 3 % 997),
         ("z", np.append(np.arange(59) * 7 % 23, -999)),
         ("z", np.append(np.arange(56) * 3 % 5, [98, 98, 99, 99])),

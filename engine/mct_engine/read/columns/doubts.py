@@ -15,6 +15,7 @@ _CELLS_SEEN = 2**19
 _SENTINEL = re.compile(r"-?(9{2,}[678]?(\.9+|\.25)?|8{3,}|7{3,}|32767|32768|65535)|-9|-88|-77")
 # From 1990 to 2050, in seconds since 1970.
 _EPOCH = (0.63e9, 2.53e9)
+_SERIALS = (32874, 54789)  # the same years, as a spreadsheet counts days
 _DAYS = (19000101, 20501232)
 
 
@@ -51,8 +52,8 @@ def doubts_about(groups: PointGroups) -> Iterator[str]:
     low, high = np.fmin.reduce(drawn), np.fmax.reduce(drawn)
     clocks, codes = [], []
     for at, name in enumerate(features):
-        is_ordered = rises[at] > 20 * falls[at]
-        is_time = _is_time(drawn[:, at], low[at], high[at]) or names.is_clock(name, is_ordered)
+        is_likely = rises[at] > 20 * falls[at] or _SERIALS[0] < low[at] < high[at] < _SERIALS[1]
+        is_time = _is_time(drawn[:, at], low[at], high[at]) or names.is_clock(name, is_likely)
         # The rows may have been sorted since they were numbered.
         was_counter = 30 < len(points) == high[at] - low[at] + 1 == len(np.unique(points[:, at]))
         if is_counter[at] or was_counter or is_time:

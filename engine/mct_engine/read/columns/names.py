@@ -41,7 +41,7 @@ _SUMMARIES = _set(
 _ANSWERS = _set("target truth groundtruth trueclass truecluster ytrue cluster")
 _CODES = _set("code zip zipcode postcode postalcode plz fips sku")
 _SERIALS = _set("invoice invoicenum ordernum ticket receipt account serial phone ean upc isbn")
-_CLOCKS = _set("time timestamp ts epoch year yr frame step seq sequence tick")
+_CLOCKS = _set("time timestamp ts epoch year yr day created frame step seq sequence tick")
 VARIABLES = TOKENS | _set(
     "gene genes geneid asv otuid species feature features variable marker protein"
 )
@@ -109,9 +109,9 @@ def is_serial(name: str) -> bool:
     return words(name)[-1:] in (("no",), ("nr",)) or _stem(name) in _SERIALS
 
 
-def is_clock(name: str, is_ordered: bool) -> bool:
-    """A `time` may be a duration, unless it rises from row to row."""
-    return fold(name) in ("timestamp", "year", "yr") or (is_ordered and fold(name) in _CLOCKS)
+def is_clock(name: str, is_likely: bool) -> bool:
+    """A `time` may be a duration, unless its values make a clock likely."""
+    return fold(name) in ("timestamp", "year", "yr") or (is_likely and fold(name) in _CLOCKS)
 
 
 def is_summary(name: str) -> bool:

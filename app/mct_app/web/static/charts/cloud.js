@@ -8,9 +8,7 @@ const MOST_TOKENS = 30;
 
 /** Likelier tokens are larger and nearer the middle. Those in the set `marked` stand out. */
 export function tagCloud(mixture, color, marked) {
-  const tokens = topTokens(mixture)
-    .filter(({ probability }) => probability > 0)
-    .slice(0, MOST_TOKENS);
+  const tokens = topTokens(mixture).slice(0, MOST_TOKENS);
   if (!tokens.length) return h("p.empty", "No token here is in the fitted vocabulary.");
   const [most, least] = [tokens[0], tokens.at(-1)].map(({ probability }) => Math.sqrt(probability));
   // Nearly equal probabilities should look nearly equal.

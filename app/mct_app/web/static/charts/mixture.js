@@ -150,5 +150,7 @@ export function topTokens(mixture) {
     }
   }
   const tokens = [...totals].map(([token, probability]) => ({ token, probability }));
-  return tokens.sort((first, second) => second.probability - first.probability);
+  tokens.sort((first, second) => second.probability - first.probability);
+  // Smoothing gives a trace of probability to tokens that never occur.
+  return tokens.filter(({ probability }) => probability > tokens[0].probability / 500);
 }

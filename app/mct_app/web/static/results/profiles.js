@@ -27,7 +27,12 @@ function featureHeat(name, table, headings) {
   // The strongest difference gets the full colour, unless all of them are slight.
   const full = Math.min(2, Math.max(0.5, ...rows.map(({ reach }) => reach)));
   const many = rows.length > ROWS_AT_ONCE;
-  if (many) rows.sort((first, second) => second.reach - first.reach);
+  // A level that is rare everywhere tells little, however its shares differ.
+  const telling = ({ column, index, reach }) =>
+    typeof column.value === "string"
+      ? reach * Math.min(1, 20 * Math.max(...table.values.map((values) => values[index])))
+      : reach;
+  if (many) rows.sort((first, second) => telling(second) - telling(first));
   const cells = ({ column, index, title }) =>
     table.values.map((values, at) => {
       const [value, score] = [values[index], table.scores[at][index] ?? 0];

@@ -57,9 +57,15 @@ function isLeftOut(warning) {
   return warning.startsWith("Left out");
 }
 
-/** The reader's warnings, but for those that `readingSummary` says in its line. */
-export function readingWarnings(dataset) {
-  return dataset?.warnings.filter((warning) => !isLeftOut(warning)) ?? [];
+/** The fit's and the reader's warnings, each said once. `readingSummary` says what was left out. */
+export function allWarnings(fit, dataset) {
+  const read = dataset?.warnings.filter((warning) => !isLeftOut(warning)) ?? [];
+  const constants = read.find((warning) => warning.startsWith("Constant in every row"));
+  const isSaid = (warning) => {
+    const feature = warning.match(/^Feature ('.*') is constant/)?.[1];
+    return feature && constants?.includes(feature);
+  };
+  return [...new Set([...fit.warnings.filter((warning) => !isSaid(warning)), ...read])];
 }
 
 /** One line on what the clusters rest on, which opens to all the rest. */

@@ -20,7 +20,7 @@ import { diagnosticsView } from "./diagnostics.js";
 import { groupView } from "./group.js";
 import { outliersView } from "./outliers.js";
 import { profilesView } from "./profiles.js";
-import { readingSummary, readingWarnings } from "./reading.js";
+import { allWarnings, readingSummary } from "./reading.js";
 
 export const CLUSTERS_TAB = { name: "", title: "Clusters", render: clustersView };
 export const PROFILES_TAB = { name: "profiles", title: "Profiles", render: profilesView };
@@ -53,7 +53,7 @@ function heading({ title, fit, dataset, present, overview, above, actions, below
     h("div.row.apart", summary, actions),
     below,
     dataset && readingSummary(dataset),
-    warnings([...new Set([...fit.warnings, ...readingWarnings(dataset)])]),
+    warnings(allWarnings(fit, dataset)),
   );
 }
 
