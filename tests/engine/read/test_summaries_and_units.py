@@ -260,6 +260,17 @@ def test_periods_and_intervals_in_parquet_are_as_in_the_csv():
         )
 
 
+def test_one_long_list_among_blanks_is_left_out():
+    rows = [{"group": row % 9, "x": row % 7} for row in range(500)]
+    rows[0]["v"] = [1] * 500
+    points = [[row["x"], row.get("v")] for row in rows]
+    document = {"features": ["x", "v"], "groups": [{"id": "a", "points": points}]}
+    for file in (json.dumps(rows), json.dumps(document), pd.DataFrame(rows).to_csv(index=False)):
+        result = read(file)
+        assert result.groups.features == ["x"]
+        assert warned(result, "'v'", "hardly any")
+
+
 def test_ever_new_json_keys_are_left_out_or_refused():
     groups = [{"id": n, "points": [[n % 7]], "context": {f"k{n}": 1, "age": n}} for n in range(500)]
     result = read(json.dumps(groups))

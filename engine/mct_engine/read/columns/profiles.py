@@ -97,6 +97,12 @@ class Profile:
         lengths = Counter(filter(None, pc.list_value_length(lists).to_pylist()))
         return next((n for n, count in lengths.items() if count > 0.6 * lengths.total()), 0)
 
+    @property
+    def is_hollow(self) -> bool:
+        """Whether its blanks, each as large as a whole list, would let a small file fill memory."""
+        blanks = blanked(self.column, self._blanks).null_count
+        return blanks * self.width > 2**16 and blanks > 31 / 32 * len(self.column)
+
     @cached_property
     def units(self) -> list[str]:
         """What stands by the numbers, as in 1.5 mg or Rp 1.5, if nearly all but zeros have it."""

@@ -219,7 +219,7 @@ class RoleFinder:
         else:
             is_code = names.is_code(name) and column.is_whole and column.repeats
             take_by_content(roles, at, column, is_code or at in self._table.categorical)
-            if roles.taken[at] == "category":
+            if roles.taken.get(at) == "category":
                 roles.guessed.add(at)
             elif doubt := _doubt(at, column):
                 self._state.warn(doubt)
@@ -327,6 +327,8 @@ class RoleFinder:
 def take_by_content(roles: Roles, at: int, column: Profile, is_category: bool = False) -> None:
     if is_category or column.content == "text":
         roles.take(at, "category")
+    elif column.content == "vectors" and column.is_hollow:
+        roles.leave_out(at, "lists in hardly any row. Remove the rows that have none")
     elif column.content == "vectors":
         roles.take_vector(at, column.width)
     else:
