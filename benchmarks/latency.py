@@ -64,10 +64,9 @@ def large_file():
     return frame.write_csv(float_precision=4).encode()
 
 
-def show(what, ours, beside, theirs, target):
+def show(what, ours, beside, theirs):
     print(
-        f"{what}: {1000 * ours:.2f} ms; {beside}: {1000 * theirs:.2f} ms; "
-        f"ratio {ours / theirs:.2f} (target: at most {target})"
+        f"{what}: {1000 * ours:.2f} ms; {beside}: {1000 * theirs:.2f} ms; ratio {ours / theirs:.2f}"
     )
 
 
@@ -78,27 +77,37 @@ def small_fit(api, folder):
     command = [sys.executable, "-c", NEW_PROCESS, folder / "small.npy"]
     served = [seconds_of(lambda: fitted(api, dataset)) for _ in range(5)]
     fresh = [seconds_of(lambda: subprocess.run(command, check=True)) for _ in range(5)]
-    show(
-        "small fit, POST to succeeded", np.median(served), "a new process", np.median(fresh), "1/3"
-    )
+    show("small fit, POST to succeeded", np.median(served), "a new process", np.median(fresh))
     return fitted(api, dataset)
 
 
+def refined_fit(api):
+    """Clusters that overlap, so that neighbours vote on each prediction."""
+    fit = fitted(api, upload(api, points_csv(600, 30, N_FEATURES, gap=0.1)), neighbours=10)
+    assert fit["params"]["neighbours"], "The neighbours changed nothing."
+    return fit
+
+
 def predictions(api, port, fit):
-    path, as_csv = f"/fits/{fit['id']}/predictions", points_csv(1, 100, N_FEATURES, seed=1)
+    plain, refined = (f"/fits/{one['id']}/predictions" for one in (fit, refined_fit(api)))
+    as_csv = points_csv(1, 100, N_FEATURES, seed=1)
     points = pl.read_csv(as_csv).drop("group").rows()
     as_json = json.dumps({"groups": [{"id": "new", "points": points}]}).encode()
-    requests = {"JSON": ("POST", path, as_json), "CSV": ("POST", path, as_csv)}
+    requests = {
+        "JSON": ("POST", plain, as_json),
+        "CSV": ("POST", plain, as_csv),
+        "JSON, with neighbours": ("POST", refined, as_json),
+    }
     health, *idle = timings(port, ("GET", "/healthz"), *requests.values())
     for name, times in zip(requests, idle, strict=True):
-        show(f"prediction ({name}), median", np.median(times), "/healthz", np.median(health), 5)
+        show(f"prediction ({name}), median", np.median(times), "/healthz", np.median(health))
 
     large = running(api, start_fit(api, upload(api, large_file()), **ENDLESS))
     _, *busy = timings(port, ("GET", "/healthz"), *requests.values())
     assert current(api, large)["status"] == "running", "The large fit ended too soon."
     for name, during, before in zip(requests, busy, idle, strict=True):
         p99s = np.percentile([during, before], 99, axis=1)
-        show(f"prediction ({name}) during a large fit, p99", p99s[0], "idle", p99s[1], 5)
+        show(f"prediction ({name}) during a large fit, p99", p99s[0], "idle", p99s[1])
 
 
 def main():

@@ -93,9 +93,9 @@ def measure(server, path, n_rows):
     ours, theirs, data = np.median(ours), np.median(theirs), 8 * N_FEATURES * n_rows
     print(
         f"  upload {ours:.2f} s; polars.read_csv {theirs:.2f} s; "
-        f"ratio {ours / theirs:.2f} (target: at most 5; medians of {REPEATS})\n"
+        f"ratio {ours / theirs:.2f} (medians of {REPEATS})\n"
         f"  server peak {max(peaks) / 1e6:.0f} MB; float64 data {data / 1e6:.0f} MB; "
-        f"ratio {max(peaks) / data:.2f} (target: at most 3)"
+        f"ratio {max(peaks) / data:.2f}"
     )
 
 
