@@ -1,16 +1,18 @@
-"""What do categories and blanks cost in time, and wide data in memory?
+"""What do categories and blanks cost in time, and long or wide data in memory?
 
     python -m benchmarks.tables [--groups N]
 
-Times are the processor's, on one thread. The wide fit runs in a new process, whose peak memory
-includes the data and the imports.
+Times are the processor's, on one thread. The long and the wide fits run in new processes, whose
+peak memory includes the data and the imports.
 """
 
 import argparse
 import multiprocessing
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -52,6 +54,39 @@ def fit(groups: PointGroups, labels: np.ndarray) -> tuple[float, float]:
     return time.process_time() - started, right / len(labels)
 
 
+def long_table(n_groups: int, n_parts: int) -> tuple[float, str]:
+    """Mixed rows with blanks, made a part at a time so that making them sets no peak."""
+    warm_up()
+    each, labels = 1000 * n_groups, []
+    points = np.empty((n_parts * each, 10 - len(LEVELS)))
+    codes = np.empty((len(LEVELS), n_parts * each), np.int32)
+    for number in range(n_parts):
+        numeric, own = mixture_groups(8, n_groups, 1000, 10, part=number)
+        part, rows = (
+            with_blanks(with_categories(numeric)),
+            slice(number * each, (number + 1) * each),
+        )
+        points[rows], codes[:, rows] = part.points, [c.codes for c in part.categories.values()]
+        labels.append(own)
+    categories = {
+        name: Category(column, category.levels)
+        for (name, category), column in zip(part.categories.items(), codes, strict=True)
+    }
+    del numeric, part
+    ids, offsets = [*map(str, range(n_parts * n_groups))], np.arange(0, len(points) + 1, 1000)
+    groups = PointGroups(ids, offsets, points, categories=categories)
+    seconds, right = fit(groups, np.concatenate(labels))
+    return seconds, (
+        f"{len(points):,} rows, mixed, with blanks: {right:.1%} right, "
+        f"{peak_bytes() / (points.nbytes + codes.nbytes):.2f} times the data's memory"
+    )
+
+
+def in_new_process(work: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
 def wide(n_groups: int, dtype: str) -> str:
     warm_up()
     random, labels = np.random.default_rng(0), np.arange(n_groups) % 8
@@ -83,9 +118,11 @@ def main() -> None:
         print(
             f"{n_groups:,},000 rows, {name}: {seconds:.2f} s, {ratio:.2f} times, {right:.1%} right"
         )
+    seconds, summary = in_new_process(long_table, n_groups, 10)
+    ratio = seconds / runs["mixed, with blanks"][0]
+    print(f"{summary}; {seconds:.1f} s, {ratio:.1f} times a tenth of the rows", flush=True)
     for dtype in ("float32", "float64"):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            print(pool.submit(wide, n_groups, dtype).result(), flush=True)
+        print(in_new_process(wide, n_groups, dtype), flush=True)
 
 
 if __name__ == "__main__":
