@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from mct_engine.workers.cpus import serial_blas
+
 Events = NDArray[np.float32]
 _CELLS_IN_CACHE = 2**15
 _SIGN_BIT = np.uint32(2**31)
@@ -38,7 +40,8 @@ class Transform:
     def __call__(self, events: Events) -> Events:
         values = np.empty((len(events), self._weights.shape[1]), np.float32)
         step = max(16, _CELLS_IN_CACHE // events.shape[1])
-        with np.errstate(all="ignore"):
+        # On a busy machine, BLAS threads wait for one another far longer than these products take.
+        with serial_blas(), np.errstate(all="ignore"):
             for start in range(0, len(events), step):
                 block, out = events[start : start + step], values[start : start + step]
                 linear = block @ self._weights
