@@ -209,6 +209,8 @@ def _preset(fields: FitFields, shape: Shape) -> dict[str, Any]:
         params |= {"n_local": 5, "n_global": 5, "lambda_local": 1.3, "lambda_global": 10.0}
         if shape.n_categories:  # Their costs are as small as tokens', and 10 would drown them.
             params["lambda_global"] = 1.6
+        if not shape.width:  # Softer plans merge a group's components, and lose which levels pair.
+            params |= {"lambda_local": 0.5, "lambda_global": 0.5}
         return params | {"covariance": "isotropic" if family == "gaussian" else None}
 
     coupled = bool(fields.zeta)

@@ -39,9 +39,11 @@ def test_categories_alone(preset):
     assert reloaded(model).predict(shops(1)).tolist() == model.labels_.tolist()
 
 
-def test_categories_that_differ_only_in_how_they_pair():
+@pytest.mark.parametrize("preset", PRESETS)
+def test_categories_that_differ_only_in_how_they_pair(preset):
     first = np.random.default_rng(0).integers(3, size=(24, 60))
-    assert same_clusters(MCT().fit_predict(table(24, a=first, b=(first + TRUTH) % 3)), TRUTH)
+    groups = table(24, a=first, b=(first + TRUTH) % 3)
+    assert same_clusters(MCT(preset=preset).fit_predict(groups), TRUTH)
 
 
 def test_results_name_levels_with_the_datas_shares():
