@@ -10,7 +10,8 @@ function line(x, y, hovertemplate) {
   const mode = x.length > 40 ? "lines" : "lines+markers";
   return {
     x,
-    y,
+    // Plotly cannot lay out an axis whose ends differ only by rounding.
+    y: y.map((value) => value && Number(value.toPrecision(10))),
     mode,
     line: { color, width: 2 },
     hovertemplate: `${hovertemplate}<extra></extra>`,
