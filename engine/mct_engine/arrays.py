@@ -34,8 +34,10 @@ def segment_sums(values: Floats, offsets: Ints) -> Floats:
     """The sum of each segment. Unlike `np.add.reduceat`, an empty one gives 0."""
     sums = np.zeros(len(offsets) - 1)
     for j in range(len(sums)):
+        total = 0.0
         for i in range(offsets[j], offsets[j + 1]):
-            sums[j] += values[i]
+            total += values[i]
+        sums[j] = total
     return sums
 
 

@@ -22,6 +22,8 @@ from numba.core.compiler_lock import global_compiler_lock
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
+# Sum into a local: a sum into an array's cell is reordered or not by where the arrays happen to
+# lie in memory, and so differs from call to call.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",

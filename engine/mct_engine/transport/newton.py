@@ -39,9 +39,10 @@ def rescue(
             solved = _solve(shares.T.copy(), a, b, reg, f, tol)[1]
             for c in range(len(b)):
                 g[c] = solved[c]
-        values[j] = 0.0
+        value = 0.0
         for c in range(len(b)):
-            values[j] += b[c] * g[c]
+            value += b[c] * g[c]
+        values[j] = value
         for k in range(len(a)):
             row = shares[:, k].copy()
             values[j] += a[k] * _fit_row(row, g, a[k], reg)
@@ -159,6 +160,7 @@ def _solve_in_place(matrix: Floats, vector: Floats) -> None:
             for column in range(pivot + 1, n):
                 matrix[row, column] -= ratio * matrix[pivot, column]
     for row in range(n - 1, -1, -1):
+        rest = vector[row]
         for column in range(row + 1, n):
-            vector[row] -= matrix[row, column] * vector[column]
-        vector[row] /= matrix[row, row]
+            rest -= matrix[row, column] * vector[column]
+        vector[row] = rest / matrix[row, row]

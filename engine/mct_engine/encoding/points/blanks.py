@@ -205,9 +205,10 @@ def _borrow(
             for f in range(solved):
                 gaps[f] = cells[i, f] - pool[best, f]
             for a in range(count):
-                system[a, count] = 0.0
+                pull = 0.0
                 for f in range(solved):
-                    system[a, count] -= precision[taken[a], f] * gaps[f]
+                    pull -= precision[taken[a], f] * gaps[f]
+                system[a, count] = pull
                 for b in range(count):
                     system[a, b] = precision[taken[a], taken[b]]
             for a in range(count):

@@ -118,6 +118,8 @@ def _drawn(
 def _keys(cells: Floats, axis: Floats) -> Floats:
     keys = np.zeros(len(cells))
     for i in range(len(cells)):
+        key = 0.0
         for f in range(len(axis)):
-            keys[i] += axis[f] * (0.318 if np.isnan(cells[i, f]) else cells[i, f])
+            key += axis[f] * (0.318 if np.isnan(cells[i, f]) else cells[i, f])
+        keys[i] = key
     return keys
