@@ -12,8 +12,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.special import chdtrc, xlogy
 
 from mct_engine.arrays import Floats, Ints
 from mct_engine.encoding.context import as_text
@@ -132,7 +132,7 @@ def _item(measure: str, effect: float, p_value: float, n_groups: int) -> Item:
 
 def _p_values(observed: Floats, shuffled: Floats | None, freedom: int) -> Floats:
     """Beyond every shuffle, χ² says how far beyond."""
-    tail = chdtrc(freedom, np.maximum(observed, 0))
+    tail = scipy.special.chdtrc(freedom, np.maximum(observed, 0))
     if shuffled is None:
         return tail
     margin = 1e-9 * (1 + observed)
@@ -154,7 +154,7 @@ def _table_test(codes: Ints, clusters: Ints) -> Item | None:
     expected = np.outer(rows, columns) / len(codes)
 
     def statistic(tables: Floats) -> Floats:
-        return 2 * xlogy(tables, tables / expected).sum(axis=(-2, -1))
+        return 2 * scipy.special.xlogy(tables, tables / expected).sum(axis=(-2, -1))
 
     shuffled = None
     if expected.min() < _LEAST_EXPECTED:

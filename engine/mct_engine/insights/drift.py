@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from mct_engine.arrays import Floats
 from mct_engine.encoding.base import MOST_DISTINCTIVE, Entry, Summary, largest
@@ -26,7 +26,7 @@ def drift(model: Model, cluster: int, earlier_size: int, members: Block) -> list
     now, with_prior, folds = changes[0], changes[1], changes[2:]
     errors = np.maximum(folds.std(axis=0, ddof=1) / np.sqrt(n), members.sizes.sum() ** -0.5)
     errors *= np.sqrt(1 + len(members) / earlier_size)  # The earlier cluster had its own.
-    by_chance = stdtrit(n - 1, 1 - _CHANCE / 2 / len(now)) * errors
+    by_chance = scipy.special.stdtrit(n - 1, 1 - _CHANCE / 2 / len(now)) * errors
     least = np.repeat([_LEAST_SHIFT, _LEAST_RATIO], [width, d])
     real = (np.abs(now) > np.maximum(by_chance, least)) & (np.sign(now) * with_prior > least / 2)
     # A mean says more than a spread, and the paper's clusters are narrower than their members.

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.special import entr
 
 from mct_engine.arrays import Floats, Ints, safe_log
 from mct_engine.encoding.cells import Cells
@@ -101,6 +100,7 @@ def _losses(family: Family, totals: Floats, held: Floats, sizes: Floats, reach: 
     nor a group what its shares are. `held` is each population's share of each group, (P, J).
     Even a split of noise gains something for each parameter, and an observation touches `reach`.
     """
+    from scipy.special import entr  # Slow to import, and no fit needs it.
 
     def fit(totals: Floats, mass: Floats) -> Floats:
         return mass * family.negentropy(family.sharpened(totals / mass[:, None]))
