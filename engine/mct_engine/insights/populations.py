@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import sparse
 
 from mct_engine.arrays import Floats, Ints, safe_log
@@ -87,7 +88,7 @@ def _stretched(positions: Floats) -> Floats:
     spreads = np.maximum(positions.std(axis=0), 1e-9)
     bins = np.floor(4 * (positions - positions.min(axis=0)) / spreads).astype(np.int64)
     counts = [np.bincount(column) for column in bins.T]
-    entropies = np.array([entr(own / len(bins)).sum() for own in counts]) - np.log(4)
+    entropies = np.array([scipy.special.entr(own / len(bins)).sum() for own in counts]) - np.log(4)
     stretch = np.clip(2 * np.pi * np.exp(1 - 2 * entropies), 1, 4)
     # A few steps, as a category has, are far from normal whatever they mean.
     return positions * np.where([np.count_nonzero(own) > 8 for own in counts], stretch, 1)
@@ -100,12 +101,11 @@ def _losses(family: Family, totals: Floats, held: Floats, sizes: Floats, reach: 
     nor a group what its shares are. `held` is each population's share of each group, (P, J).
     Even a split of noise gains something for each parameter, and an observation touches `reach`.
     """
-    from scipy.special import entr  # Slow to import, and no fit needs it.
 
     def fit(totals: Floats, mass: Floats) -> Floats:
         return mass * family.negentropy(family.sharpened(totals / mass[:, None]))
 
-    mass = held.sum(axis=1)
+    mass, entr = held.sum(axis=1), scipy.special.entr
     alone, losses = fit(totals, mass), np.full((len(mass), len(mass)), np.inf)
     for a in range(len(mass) - 1):
         others = slice(a + 1, None)
