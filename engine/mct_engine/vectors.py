@@ -8,6 +8,7 @@ from numpy.random import Generator
 from scipy import sparse
 
 from mct_engine.arrays import Floats, Ints
+from mct_engine.compiled import kernel
 
 _RANK_MARGIN = 8
 
@@ -27,34 +28,59 @@ def kmeans(
     vectors: Floats, k: int, random: Generator, rounds: int = 12
 ) -> tuple[Ints, Floats, float]:
     """Labels, centres and inertia, from a greedy k-means++ start."""
-    vectors = np.asarray(vectors, np.float32)
-    centres, labels = _seeds(vectors, k, random), np.full(len(vectors), -1)
+    vectors = np.ascontiguousarray(vectors, np.float32)
+    centres, labels, inertia = _seeds(vectors, k, random), np.full(len(vectors), -1, np.int32), 0.0
     for _ in range(rounds):
-        distances = vectors @ (-2 * centres.T)
-        distances += np.einsum("kd,kd->k", centres, centres)
-        before, labels = labels, distances.argmin(axis=1)
-        if (before == labels).all():
+        inertia, moved = _lloyd_step(centres @ vectors.T, vectors, centres, labels)
+        if not moved:
             break
-        ones, starts = np.ones(len(vectors), np.float32), np.arange(len(vectors) + 1)
-        members = sparse.csc_array((ones, labels, starts), (k, len(vectors)))
-        counts = np.bincount(labels, minlength=k)[:, None].astype(np.float32)
-        centres = np.where(counts > 0, members @ vectors / np.maximum(counts, 1), centres)
-    return labels, centres, float(distances[np.arange(len(vectors)), labels].sum())
+    return labels.astype(np.int64), centres, inertia
+
+
+@kernel
+def _lloyd_step(
+    products: Floats, vectors: Floats, centres: Floats, labels: Ints
+) -> tuple[float, int]:
+    """Updates the labels, then the centres. Returns the inertia, and how many labels changed."""
+    (k, d), n = centres.shape, len(vectors)
+    least, best = np.full(n, np.inf, np.float32), np.zeros(n, np.int32)
+    for c in range(k):
+        length, row, label = np.float32(0), products[c], np.int32(c)
+        for f in range(d):
+            length += centres[c, f] * centres[c, f]
+        for i in range(n):
+            distance = length - row[i] - row[i]
+            best[i] = label if distance < least[i] else best[i]
+            least[i] = distance if distance < least[i] else least[i]
+    sums, counts, inertia, moved = np.zeros((k, d), np.float32), np.zeros(k), 0.0, 0
+    for i in range(n):
+        inertia, moved, labels[i] = inertia + least[i], moved + (labels[i] != best[i]), best[i]
+        counts[best[i]] += 1
+        total, vector = sums[best[i]], vectors[i]
+        for f in range(d):
+            total[f] += vector[f]
+    for c in range(k):
+        for f in range(d if counts[c] else 0):
+            centres[c, f] = sums[c, f] / counts[c]
+    return inertia, moved
 
 
 def _seeds(vectors: Floats, k: int, random: Generator) -> Floats:
     if len(vectors) > (enough := max(2000, 20 * k)):
         vectors = vectors[np.sort(random.permutation(len(vectors))[:enough])]
     lengths = np.einsum("nd,nd->n", vectors, vectors)
+    # One product of these gives whole squared distances.
+    left = np.column_stack([-2 * vectors, lengths, np.ones_like(lengths)])
+    right = np.vstack([vectors.T, np.ones_like(lengths), lengths])
     chosen = [int(random.integers(len(vectors)))]
-    nearest = np.maximum(squared_distances(vectors[chosen], vectors)[0] + lengths, 0)
-    for _ in range(k - 1):
-        running = np.cumsum(nearest, dtype=float)
-        tries = np.searchsorted(running, random.random(2 + int(np.log(k))) * running[-1])
-        reach = np.clip(squared_distances(vectors[tries], vectors) + lengths, 0, nearest)
+    nearest = np.maximum(left[chosen[0]] @ right, 0)
+    for draws in random.random((k - 1, 2 + int(np.log(k)))):
+        running = nearest.cumsum(dtype=float)
+        tries = running.searchsorted(draws * running[-1])
+        reach = np.minimum(left[tries] @ right, nearest)
         best = reach.sum(axis=1).argmin()
         chosen.append(int(tries[best]))
-        nearest = reach[best]
+        nearest = np.maximum(reach[best], 0)
     return vectors[chosen]
 
 

@@ -6,7 +6,8 @@ group's own tokens then has sparse natural parameters.
 
 import numpy as np
 
-from mct_engine.arrays import Floats, Ints, safe_log, scatter
+from mct_engine.arrays import TINY, Floats, Ints, safe_log, scatter
+from mct_engine.compiled import kernel, kernels_avoided
 from mct_engine.families.base import Family
 from mct_engine.rows import Rows
 from mct_engine.vectors import unit_rows
@@ -32,11 +33,12 @@ class Categorical(Family):
         self.frequencies, self.ridge, self.shrinkage = frequencies, ridge, shrinkage
         self.trials, self.width = trials, len(frequencies)
         self.contrast = (1 - ridge) ** 2
-        self._log_frequencies = np.log(frequencies)
+        self._log_frequencies, self._inverses = np.log(frequencies), 1 / frequencies
 
     def natural(self, moments: Floats) -> tuple[Floats, Floats]:
-        natural = safe_log(moments)
-        natural -= self._log_frequencies
+        if kernels_avoided.get():
+            return safe_log(moments) - self._log_frequencies, np.zeros(len(moments))
+        natural = _log_ratios(np.ascontiguousarray(moments, float), self._inverses)
         return natural, np.zeros(len(moments))
 
     def moments(self, natural: Floats) -> Floats:
@@ -54,3 +56,22 @@ class Categorical(Family):
 
     def penalty(self, moments: Floats) -> float:
         return -self.shrinkage * float((self.natural(moments)[0] @ self.frequencies).sum())
+
+
+@kernel
+def _log_ratios(moments: Floats, inverses: Floats) -> Floats:
+    """The tokens that a component has never met all share its least ratio, and one logarithm."""
+    ratios, above = np.empty_like(moments), np.empty(len(inverses), np.uint32)
+    for m in range(len(moments)):
+        row, least, count = ratios[m], np.inf, 0
+        for v in range(len(row)):
+            row[v] = max(moments[m, v], TINY) * inverses[v]
+            least = min(least, row[v])
+        shared, limit = np.log(least), least * (1 + 1e-14)
+        for v in range(len(row)):
+            above[np.uint32(count)] = v
+            count += row[v] > limit
+            row[v] = shared
+        for v in above[:count]:
+            row[v] = np.log(max(moments[m, v], TINY) * inverses[v])
+    return ratios

@@ -150,6 +150,9 @@ class FullGaussian(Gaussian):
 
     def _layout(self) -> tuple[Floats, Floats]:
         self._rows, self._columns = np.tril_indices(self.n_features)
+        self._entries = np.zeros((self.n_features, self.n_features), np.int64)
+        self._entries[self._rows, self._columns] = np.arange(len(self._rows))
+        self._entries = np.maximum(self._entries, self._entries.T)
         identity = (self._rows == self._columns).astype(float)
         return identity, 2.0 - identity
 
@@ -165,9 +168,7 @@ class FullGaussian(Gaussian):
         return matrices[:, self._rows, self._columns]
 
     def unpack(self, packed: Floats) -> Floats:
-        matrices = np.empty((len(packed), self.n_features, self.n_features))
-        matrices[:, self._rows, self._columns] = matrices[:, self._columns, self._rows] = packed
-        return matrices
+        return np.asarray(packed, float).take(self._entries, axis=1)
 
     def _diagonal(self, packed: Floats) -> Floats:
         return packed[:, self.identity > 0]
@@ -176,12 +177,16 @@ class FullGaussian(Gaussian):
         return means * means
 
     def _invert(self, packed: Floats) -> Floats:
-        return self.pack(np.linalg.inv(self.unpack(packed)))
+        if kernels_avoided.get():
+            return self.pack(np.linalg.inv(self.unpack(packed)))
+        inverses = np.empty(packed.shape)
+        _eliminate(np.ascontiguousarray(packed, float), self.n_features, inverses)
+        return inverses
 
     def _log_determinant(self, packed: Floats) -> Floats:
         if kernels_avoided.get():
             return np.linalg.slogdet(self.unpack(packed))[1]
-        return _log_determinants(np.ascontiguousarray(packed), self.n_features)
+        return _eliminate(np.ascontiguousarray(packed, float), self.n_features, np.empty((0, 0)))
 
     def _times(self, packed: Floats, vectors: Floats) -> Floats:
         return np.einsum("mde,me->md", self.unpack(packed), vectors)
@@ -213,26 +218,37 @@ def _join(means: Floats, covariances: Floats) -> Floats:
 
 
 @kernel
-def _log_determinants(packed: Floats, d: int) -> Floats:
-    """Gaussian elimination on 32 matrices at a time, the matrix index innermost."""
+def _eliminate(packed: Floats, d: int, inverses: Floats) -> Floats:
+    """The log determinants. Fills `inverses` too, unless it is empty, by the sweep operator.
+
+    It takes 32 matrices at a time, with the matrix index innermost.
+    """
     lanes = 32
     result = np.zeros(len(packed))
-    work, ratio = np.empty((packed.shape[1], lanes)), np.empty(lanes)
+    work, column = np.empty((packed.shape[1], lanes)), np.empty((d, lanes))
+    pivot, ratio = np.empty(lanes), np.empty(lanes)
     for first in range(0, len(packed), lanes):
         count = min(lanes, len(packed) - first)
         for p in range(count):
             for entry in range(packed.shape[1]):
                 work[entry, p] = packed[first + p, entry]
         for c in range(d):
-            pivot = work[c * (c + 1) // 2 + c]
-            for p in range(count):
-                result[first + p] += np.log(pivot[p])
-            for a in range(c + 1, d):
-                row = a * (a + 1) // 2
+            low = 0 if len(inverses) else c
+            for a in range(low, d):
+                target, source = column[a], work[max(a, c) * (max(a, c) + 1) // 2 + min(a, c)]
                 for p in range(count):
-                    ratio[p] = work[row + c, p] / pivot[p]
-                for b in range(c + 1, a + 1):
-                    target, source = work[row + b], work[b * (b + 1) // 2 + c]
+                    target[p], source[p] = source[p], 0.0
+            for p in range(count):
+                pivot[p], column[c, p] = column[c, p], -1.0
+                result[first + p] += np.log(pivot[p])
+            for a in range(0 if len(inverses) else c + 1, d):
+                for p in range(count):
+                    ratio[p] = column[a, p] / pivot[p]
+                for b in range(low, a + 1):
+                    target, source = work[a * (a + 1) // 2 + b], column[b]
                     for p in range(count):
                         target[p] -= ratio[p] * source[p]
+        for p in range(count if len(inverses) else 0):
+            for entry in range(packed.shape[1]):
+                inverses[first + p, entry] = -work[entry, p]
     return result

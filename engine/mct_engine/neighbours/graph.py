@@ -13,6 +13,7 @@ from mct_engine.compiled import kernel
 from mct_engine.vectors import orthonormal, unit_rows
 
 _CHUNK = 128  # Queries whose distances stay in the cache.
+_BUNDLE = 16
 _ONE_WAY = 0.2  # The weight of a link that is not returned: mostly a stray's, or a hub's.
 _TELEPORT = 0.05  # Of each degree, spread over all pairs, so that no small clique looks isolated.
 _RESTART = 0.1  # A diffusing label returns to its start this often, so it travels ten links.
@@ -24,28 +25,33 @@ def nearest(queries: Floats, targets: Floats, count: int) -> Ints:
     left = np.column_stack([queries - centre, np.ones(len(queries))]).astype(np.float32)
     targets = targets - centre
     right = np.vstack([-2 * targets.T, np.einsum("nd,nd->n", targets, targets)]).astype(np.float32)
-    found = np.zeros((len(queries), min(count, len(targets))), np.int64)
-    kept = np.full(found.shape, np.inf, np.float32)
+    count = min(count, len(targets))
+    # The nearest targets lie in the bundles that have the least minima, so only those are read.
+    depth = max(1, min(_BUNDLE, len(targets) // (8 * count)))
+    right = np.pad(right, ((0, 0), (0, -len(targets) % depth)))
+    right[-1, len(targets) :] = np.finfo(np.float32).max
+    found = np.zeros((len(queries), count), np.int64)
     for start in range(0, len(queries), _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        _keep_least(left[rows] @ right, found[rows], kept[rows])
+        distances = (left[start : start + _CHUNK] @ right).reshape(-1, depth, right.shape[1] // depth)
+        least = distances.min(axis=1)
+        bounds = np.partition(least, count - 1, axis=1)[:, count - 1].copy()
+        _keep_least(distances, least, bounds, found[start : start + _CHUNK])
     return found
 
 
 @kernel
-def _keep_least(distances: Floats, found: Ints, kept: Floats) -> None:
-    last = found.shape[1] - 1
+def _keep_least(distances: Floats, least: Floats, bounds: Floats, found: Ints) -> None:
+    kept, width = np.empty(found.shape[1], distances.dtype), least.shape[1]
     for i in range(len(distances)):
-        worst = kept[i, last]
-        for j in range(distances.shape[1]):
-            value = distances[i, j]
-            if value < worst:
-                at = last
-                while at > 0 and kept[i, at - 1] > value:
-                    kept[i, at], found[i, at] = kept[i, at - 1], found[i, at - 1]
-                    at -= 1
-                kept[i, at], found[i, at] = value, j
-                worst = kept[i, last]
+        kept[:] = np.inf
+        for bundle in range(width):
+            for j in range(distances.shape[1] if least[i, bundle] <= bounds[i] else 0):
+                value, at = distances[i, j, bundle], len(kept) - 1
+                if value <= bounds[i] and value < kept[at]:
+                    while at > 0 and kept[at - 1] > value:
+                        kept[at], found[i, at] = kept[at - 1], found[i, at - 1]
+                        at -= 1
+                    kept[at], found[i, at] = value, j * width + bundle
 
 
 def members(labels: Ints, k: int) -> Floats:

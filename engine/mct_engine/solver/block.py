@@ -16,6 +16,7 @@ from mct_engine.solver.objective import CostTerms, Objective, Statistics
 from mct_engine.transport import Screen, Transport, balanced_transport, relaxed_transport
 
 _NEGLIGIBLE = 18.0  # Nats behind a group's best cluster, past which r_jm counts as 0.
+_TILE = 256  # Groups whose odds stay in the cache.
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,8 @@ def compare(
         transport = relaxed_transport(*problem)
     # A local component's own constant moves no plan, so it is added afterwards.
     own = segment_sums(mixtures.weights * embedding.constants, mixtures.offsets)
-    values = transport.values + objective.family.trials * own
+    values = transport.values
+    values += objective.family.trials * own
     evidence = values * (-objective.strengths(block.sizes) / objective.lambda_assign)
     if block.context:
         evidence += context
@@ -133,23 +135,38 @@ def _softmax(
 ) -> tuple[Floats, Floats]:
     """Negligible terms become exact zeros, which later steps skip."""
     n_clusters, n_groups = evidence.shape
-    shares, top = np.empty_like(evidence), np.full(n_groups, -np.inf)
-    total = np.zeros(n_groups)
-    for m in range(n_clusters):
-        for j in range(n_groups):
-            shares[m, j] = evidence[m, j] * sharpness + log_shares[m]
-            top[j] = max(top[j], shares[m, j])
-    for m in range(n_clusters):
-        for j in range(n_groups):
-            exponent = shares[m, j] - top[j]
-            shares[m, j] = np.exp(exponent) if exponent > -negligible else 0.0
-            total[j] += shares[m, j]
-    for j in range(n_groups):
-        top[j] += np.log(total[j])
-    for m in range(n_clusters):
-        for j in range(n_groups):
-            shares[m, j] /= total[j]
-    return shares, top
+    shares, log_totals = np.empty_like(evidence), np.empty(n_groups)
+    for start in range(0, n_groups, _TILE):
+        stop = min(start + _TILE, n_groups)
+        top, total = np.full(stop - start, -np.inf), np.zeros(stop - start)
+        for m in range(n_clusters):
+            row, bias = evidence[m, start:stop], log_shares[m]
+            for j in range(len(row)):
+                odds = row[j] * sharpness + bias
+                top[j] = odds if odds > top[j] else top[j]
+        for m in range(n_clusters):
+            row, share, bias = evidence[m, start:stop], shares[m, start:stop], log_shares[m]
+            for j in range(len(row)):
+                exponent = row[j] * sharpness + bias - top[j]
+                # exp(x) is exp(x / 64) ** 64. Unlike a call, its series vectorises.
+                x = exponent * (1 / 64)
+                late = 1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880 + x * (1 / 3628800))))
+                power = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * late)))))
+                power = power * power
+                power *= power
+                power *= power
+                power *= power
+                power *= power
+                power *= power
+                share[j] = power if exponent > -negligible else 0.0
+                total[j] += share[j]
+        for j in range(len(total)):
+            log_totals[start + j], total[j] = top[j] + np.log(total[j]), 1.0 / total[j]
+        for m in range(n_clusters):
+            share = shares[m, start:stop]
+            for j in range(len(share)):
+                share[j] *= total[j]
+    return shares, log_totals
 
 
 @kernel
