@@ -19,7 +19,7 @@ _MOSTLY_ZERO = 0.45
 
 @dataclass(frozen=True)
 class DenseRows:
-    SAMPLE_VALUES: ClassVar[int] = 5_000_000  # As many as a search can afford.
+    SAMPLE_VALUES: ClassVar[int] = 2_500_000  # As many as a search can afford.
     values: Floats  # (n, P)
 
     def stored(self, offsets: Ints) -> Ints:

@@ -15,13 +15,13 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
-from mct_engine.arrays import Floats, Ints, scatter
+from mct_engine.arrays import Floats, Ints, scatter, segment_sums
 from mct_engine.families import Family, PointFamily
 from mct_engine.parameters import Parameters
 from mct_engine.rows import SparseRows
 from mct_engine.solver.block import Block
 from mct_engine.solver.coupling import State, block_of
-from mct_engine.vectors import orthonormal, unit_rows
+from mct_engine.vectors import singular_axes, unit_rows
 from mct_engine.workers.base import Blocks, Workers
 
 _SAMPLE_GROUPS = 4000
@@ -112,25 +112,14 @@ def _kernel_means(family: PointFamily, frequencies: Floats, unit: float, block: 
 
 
 def _log_ratios(block: Block) -> sparse.csr_array:
-    rows = cast(SparseRows, block.mixtures.moments.rows)
-    shape = (len(rows.base_weights), len(rows.base))
-    local = sparse.csr_array((np.maximum(rows.values, 0), rows.columns, rows.pointers), shape=shape)
-    table = (block.mixtures.averager() @ local).tocsr()
-    table.data = np.log1p(table.data / rows.base[table.indices])
-    lengths = np.sqrt((table * table).sum(axis=1))
+    table, usual = block.mixtures.own_shares(), cast(SparseRows, block.mixtures.moments.rows).base
+    table.data = np.log1p(table.data / usual[table.indices])
+    lengths = np.sqrt(segment_sums(table.data**2, table.indptr.astype(np.int64)))
     table.data /= np.repeat(np.maximum(lengths, 1e-12), np.diff(table.indptr))
     return table.astype(np.float32)
 
 
 def _leading_axes(table: Any, rank: int, random: np.random.Generator) -> Floats:
-    """An orthonormal basis near the leading right singular vectors, by subspace iteration."""
-    if table.shape[1] <= rank:
+    if table.shape[1] <= rank:  # All are kept, so that no group outside the sample loses any.
         return np.eye(table.shape[1], dtype=np.float32)
-    basis = random.normal(size=(table.shape[0], min(rank + 8, table.shape[0])))
-    for _ in range(2):
-        grown = table @ (table.T @ basis.astype(np.float32))
-        basis = np.linalg.qr(grown)[0] if len(basis) < 500 else orthonormal(grown.astype(float))
-    spans = (table.T @ basis.astype(np.float32)).astype(float)
-    values, turns = np.linalg.eigh(spans.T @ spans)
-    values, turns = values[: -rank - 1 : -1], turns[:, : -rank - 1 : -1]
-    return (spans @ (turns / np.sqrt(np.maximum(values, 1e-10 * values[0] + 1e-30)))).astype("f")
+    return singular_axes(table, rank, random)

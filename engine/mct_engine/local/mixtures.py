@@ -10,7 +10,7 @@ from scipy import sparse
 
 from mct_engine.arrays import Floats, Ints, Mask, offsets_of, sizes_of
 from mct_engine.groups import row_ranges
-from mct_engine.rows import Rows
+from mct_engine.rows import Rows, SparseRows
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,15 @@ class LocalMixtures:
         """(J, n): averages local components within their groups."""
         weights = self.weights.astype(np.float32)
         return sparse.csr_array((weights, np.arange(len(weights)), self.offsets))
+
+    def own_shares(self) -> sparse.csr_array:
+        """(J, vocabulary), for sparse rows: each group's shares of its own tokens."""
+        rows = self.moments.rows
+        assert isinstance(rows, SparseRows)
+        entries = (np.maximum(rows.values, 0), rows.columns, rows.pointers)
+        local = sparse.csr_array(entries, shape=(len(self.weights), len(rows.base)))
+        one_each = len(self.weights) == len(self.offsets) - 1
+        return local if one_each else (self.averager() @ local).tocsr()
 
     def take(self, groups: Ints) -> LocalMixtures:
         chosen, offsets = row_ranges(self.offsets, groups)

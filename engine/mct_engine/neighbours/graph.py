@@ -32,7 +32,9 @@ def nearest(queries: Floats, targets: Floats, count: int) -> Ints:
     right[-1, len(targets) :] = np.finfo(np.float32).max
     found = np.zeros((len(queries), count), np.int64)
     for start in range(0, len(queries), _CHUNK):
-        distances = (left[start : start + _CHUNK] @ right).reshape(-1, depth, right.shape[1] // depth)
+        distances = (left[start : start + _CHUNK] @ right).reshape(
+            -1, depth, right.shape[1] // depth
+        )
         least = distances.min(axis=1)
         bounds = np.partition(least, count - 1, axis=1)[:, count - 1].copy()
         _keep_least(distances, least, bounds, found[start : start + _CHUNK])

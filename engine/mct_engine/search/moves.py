@@ -76,7 +76,7 @@ def rearrange(search: Search, best: Candidate, rounds: int) -> Candidate:
     """Stops after `rounds`, or at one that gains next to nothing."""
 
     def attempt(clusters: Clusters) -> Candidate:
-        return search.improve(search.sample.anneal(clusters, 5, lead=5), 7)
+        return search.improve(search.sample.anneal(clusters, 3, lead=5), 5)
 
     for round_ in range(rounds if len(best.clusters) > 1 else 0):
         splits = search.threads.gather(split, range(len(best.clusters)), search, best, round_)

@@ -14,6 +14,7 @@ from mct_engine.search.setting import MANY_CLUSTERS, Search
 from mct_engine.vectors import best_kmeans
 
 _GRAPH_GROUPS = 2000
+_COOLING = (2.5,) * 6 + (3.5,) * 3 + (8.0,) * 3
 
 
 def start_labels(number: int, search: Search, n_clusters: int) -> Ints:
@@ -48,12 +49,8 @@ def race(search: Search, n_clusters: int) -> Candidate:
     def begin(labels: Ints) -> Candidate:
         return search.improve(sample.seed(labels, n_clusters, search.n_global), 3)
 
-    def loosen(candidate: Candidate) -> Candidate:
-        return search.improve(sample.anneal(candidate.clusters, 9, lead=2.5), 2)
-
     def finish(candidate: Candidate) -> Candidate:
-        clusters = sample.anneal(candidate.clusters, 5, lead=3.5)
-        return search.improve(sample.anneal(clusters, 4, lead=8), 8)
+        return search.improve(sample.cool(candidate.clusters, _COOLING), 6)
 
     if n_clusters == 1:
         return begin(np.zeros(len(sample), np.int64))
@@ -61,12 +58,10 @@ def race(search: Search, n_clusters: int) -> Candidate:
     n_starts = search.n_init if n_clusters <= MANY_CLUSTERS else (search.n_init + 3) // 4
     starts = threads.gather(start_labels, range(n_starts), search, n_clusters)
     field = threads.gather(begin, list({_partition(labels): labels for labels in starts}.values()))
-    field = leaders(field, max(2, (n_starts + 1) // 2))
+    field = leaders(field, max(2, n_starts // 4))
     plain = field[0]
-    search.advance(0.3)
+    search.advance(0.4)
     if len(field) > 1 or n_starts == 1 or not plain.converged:
-        field = leaders(threads.gather(loosen, field), max(2, n_starts // 4))
-        search.advance(0.5)
         field = threads.gather(finish, field)
     # Annealing can merge clusters that differ subtly, so the best plain start stays in the race.
     return leaders([plain, *field], 1)[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -112,13 +113,16 @@ class Sample:
         return found, summarise(self.block, self.objective, *plans, float(found.costs.sum()))
 
     def anneal(self, clusters: Clusters, steps: int, lead: float) -> Clusters:
-        """Steps with r softened until the typical group's cluster leads by only `lead` nats.
+        return self.cool(clusters, [lead] * steps)
+
+    def cool(self, clusters: Clusters, leads: Sequence[float]) -> Clusters:
+        """Steps with r softened until the typical group's cluster leads by only so many nats.
 
         Near-certain assignments stick where they start, since each group props up its own
         cluster. Soft ones let groups drift.
         """
         found, heat = None, 1.0
-        for _ in range(steps if len(clusters) > 1 else 0):
+        for lead in leads if len(clusters) > 1 else ():
             found, statistics = self._sweep(found, self.objective.cost_terms(clusters), heat)
             clusters = self.objective.update(statistics, clusters, 0.0)
             some = found.evidence[:, :: 1 + len(self) // 500]

@@ -28,6 +28,7 @@ FIRST_CEILING = 24
 _SHARP = 8.0  # A cluster that gains this many times more than any later one ends the real ones.
 _CORNER = 0.3  # What a fall in the gains by a factor of e is worth, beside the best modularity.
 _PLAUSIBLE = 0.03  # Scores this close to the best lie within the search's own noise.
+_NAMED = 4  # A longer list of plausible counts helps nobody choose.
 _GRAPH_GROUPS = 3000
 _GROUPS_A_CLUSTER = 8  # With fewer, on average, a group has too few neighbours to judge by.
 
@@ -68,9 +69,13 @@ def choose_n_clusters(search: Search, distinct: int) -> Choice:
     counts, best = [len(one.clusters) for one in path[: len(scores)]], int(scores.argmax())
     scores = scores / search.sample.strength if sharp else scores
     selection = listed("n_clusters", dict(zip(counts, scores.tolist(), strict=True)), counts[best])
-    for entry in selection:
-        close = not sharp and entry["score"] >= scores[best] - _PLAUSIBLE
-        entry["plausible"] = bool(entry["chosen"] or close)
+    close = (
+        []
+        if sharp
+        else [at for at in np.argsort(-scores)[:_NAMED] if scores[at] >= scores[best] - _PLAUSIBLE]
+    )
+    for at, entry in enumerate(selection):
+        entry["plausible"] = at == best or at in close
     warnings = []
     if counts[best] > 1 and selection[-1]["plausible"] and counts[-1] < distinct:
         warnings.append(

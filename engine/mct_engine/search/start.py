@@ -24,7 +24,7 @@ from mct_engine.search.selection import (
     beats_chance,
     choose_n_clusters,
 )
-from mct_engine.search.setting import Search
+from mct_engine.search.setting import MANY_CLUSTERS, Search
 from mct_engine.search.validation import far_groups, stability
 from mct_engine.solver.block import Block
 from mct_engine.solver.coupling import State, block_of
@@ -34,7 +34,7 @@ from mct_engine.workers.base import Blocks, Workers
 _SAMPLE_COMPONENTS = 16_000
 _GROUPS_A_CLUSTER = 30
 # Neighbours need denser groups than starts do, and visit each only a few times.
-_LANDMARKS, _LANDMARK_LOAD = 4096, 8.0
+_LANDMARKS, _LANDMARK_LOAD = 4096, 16.0
 _BEYOND_DOUBT = 50.0  # Nats by which every group's cluster leads.
 
 
@@ -89,6 +89,7 @@ def find_start(
     wanted = FIRST_CEILING if params.n_clusters == "auto" else params.n_clusters
     affordable = 1 / counted[:, 2].mean()
     dense = min(_LANDMARKS, int(_LANDMARK_LOAD * affordable))
+    affordable *= min(1, MANY_CLUSTERS / wanted)
     # A large fit can spare more for its search, and has rarer clusters to find.
     searched = max(_GROUPS_A_CLUSTER * wanted, int(affordable), min(len(counted) // 8, dense))
     drawn = max(searched, dense if params.neighbours else 0)

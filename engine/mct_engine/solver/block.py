@@ -150,8 +150,12 @@ def _softmax(
                 exponent = row[j] * sharpness + bias - top[j]
                 # exp(x) is exp(x / 64) ** 64. Unlike a call, its series vectorises.
                 x = exponent * (1 / 64)
-                late = 1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880 + x * (1 / 3628800))))
-                power = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * late)))))
+                late = 1 / 720 + x * (
+                    1 / 5040 + x * (1 / 40320 + x * (1 / 362880 + x * (1 / 3628800)))
+                )
+                power = 1 + x * (
+                    1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * late))))
+                )
                 power = power * power
                 power *= power
                 power *= power

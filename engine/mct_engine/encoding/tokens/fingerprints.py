@@ -14,7 +14,6 @@ from mct_engine.encoding.fingerprints import RANK, Fingerprinter
 from mct_engine.families import Family
 from mct_engine.groups import Packed
 from mct_engine.local.mixtures import LocalMixtures
-from mct_engine.rows import SparseRows
 from mct_engine.stored import Stored, require
 from mct_engine.vectors import singular_axes, unit_rows
 
@@ -38,7 +37,7 @@ class TokenFingerprinter(Fingerprinter):
         n_clusters: int,
         random: Generator,
     ) -> tuple[Self, list[Floats]]:
-        shares = _shares(mixtures)
+        shares = mixtures.own_shares()
         used_by = np.bincount(shares.indices, minlength=family.width)
         tokens = np.argsort(-used_by, kind="stable")[: min(_MOST_TOKENS, (used_by > 0).sum())]
         tokens = np.sort(tokens)
@@ -52,7 +51,7 @@ class TokenFingerprinter(Fingerprinter):
         return fitted, fitted._views([table @ one for table, one in zip(tables, axes, strict=True)])
 
     def views(self, mixtures: LocalMixtures, sizes: Floats) -> list[Floats]:
-        tables = self._tables(_shares(mixtures), sizes)
+        tables = self._tables(mixtures.own_shares(), sizes)
         return self._views([table @ axes for table, axes in zip(tables, self.axes, strict=True)])
 
     def _views(self, topics: list[Floats]) -> list[Floats]:
@@ -90,12 +89,3 @@ class TokenFingerprinter(Fingerprinter):
         require(tokens.max() < family.width, "a fingerprint's token is not in the vocabulary")
         weights = stored.array("rarities", n), stored.array("usual", n, least=1e-30)
         return cls(tokens.astype(np.int64), *weights, stored.array("topics", 2, n, rank), few)
-
-
-def _shares(mixtures: LocalMixtures) -> sparse.csr_array:
-    """Each group's shares of its own tokens, shape (J, vocabulary)."""
-    rows = mixtures.moments.rows
-    assert isinstance(rows, SparseRows)
-    shape = (len(rows.base_weights), len(rows.base))
-    local = sparse.csr_array((np.maximum(rows.values, 0), rows.columns, rows.pointers), shape=shape)
-    return local if shape[0] == len(mixtures.offsets) - 1 else (mixtures.averager() @ local).tocsr()
