@@ -48,6 +48,7 @@ class Start:
     selection: Selection = field(default_factory=list)
     size_selection: Selection = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    by_chance: bool = False
 
 
 def census(state: State) -> Floats:
@@ -119,7 +120,11 @@ def _search(
             chosen = _priorities(block.keys) <= _first(block.keys, searched)
             inner = search.take(np.flatnonzero(chosen))
         best, start = _mixtures(inner, reporter, params.n_clusters, choose_size)
-        return search, best if inner is search else search.improve(best.clusters, 4), start
+        real = params.n_clusters == "auto" or len(best.clusters) == 1 or beats_chance(inner, best)
+        if inner is not search:
+            best = search.improve(best.clusters, 4)
+            real = real or beats_chance(search, best)  # More groups show a subtler difference.
+        return search, best, replace(start, by_chance=not real)
 
     search, best, start = solve(block)
     far = far_groups(search, best)
@@ -135,7 +140,7 @@ def _search(
     if refined := refine(search, best, params.neighbours):
         clusters, labels, landmarks = refined.clusters, refined.labels, refined.landmarks
     stable, warnings = stability(search, clusters, labels), list(start.warnings)
-    if params.n_clusters != "auto" and len(clusters) > 1 and not beats_chance(search, best):
+    if start.by_chance:
         stable[:] = 0
         warnings.append(
             "These clusters are no better than chance: groups drawn from one and the same mixture "

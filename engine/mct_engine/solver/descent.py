@@ -13,6 +13,7 @@ from mct_engine.workers.base import Blocks, Workers
 
 # Takes the groups' state and the clusters; gives their new state and their statistics.
 Sweep = Callable[[Any, CostTerms], tuple[Any, Statistics]]
+_LEAST_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,9 @@ def descend(
         step = min(1.0, 1.5 * step) if length == step else length or step / 16
         clusters, state, statistics = moved, moved_state, moved_statistics
         trace.append(value)
-        if trace[-2] - value <= threshold:
+        # After a refused step on the weights, a small gain says only that it must be shorter.
+        refused = objective.published and not length and step > _LEAST_STEP
+        if trace[-2] - value <= threshold and not refused:
             return Descent(clusters, state, trace, True)
     return Descent(clusters, state, trace, False)
 
