@@ -43,7 +43,7 @@ class Donors:
     def fit(sample: Records, columns: Mask, sizes: Ints) -> Donors:
         kinds, slopes, nearness = find_kinds(sample, sizes)
         owners = kinds[sample.owners]
-        rows = sample.cells[np.argsort(owners, kind="stable")].astype(float)
+        rows = sample.cells[np.argsort(owners, kind="stable")].astype(np.float32)
         offsets, blank = offsets_of(np.bincount(owners)), np.isnan(rows)
         _deal(rows, blank, offsets, nearness)
         donors = Donors(columns, sizes, rows, offsets, slopes)
@@ -54,14 +54,14 @@ class Donors:
             phases = np.full(len(each), round_ / _ROUNDS)
             _borrow(rows, blank, *takers, phases, *pool, each, *donors._geometry)
             donors = replace(donors, rows=rows)
-        made_up = [_made_up(kind, sizes) for kind in np.split(rows, offsets[1:-1])]
+        made_up = [_made_up(kind, sizes) for kind in np.split(rows.astype(float), offsets[1:-1])]
         return replace(donors, rows=np.vstack(made_up))
 
     @cached_property
     def _geometry(self) -> tuple[Floats, Floats]:
         """Each number's lowest and highest value and its weight in distances; and each kind's
         precision matrix, left empty where solving with it would cost too much."""
-        numbers = self.rows[:, : len(self.columns) - len(self.sizes)]
+        numbers = self.rows[:, : len(self.columns) - len(self.sizes)].astype(float)
         variances, d = numbers.var(axis=0) + 1e-9, numbers.shape[1]
         limits = np.array([numbers.min(axis=0), numbers.max(axis=0), 1 / variances])
         if d > MAX_FULL_FEATURES:
@@ -75,17 +75,20 @@ class Donors:
     def fill(self, records: Records, wanted: Mask) -> Floats:
         """The records' cells, with a value in each `wanted` one."""
         kinds = (tallies(records, self.sizes) @ self.slopes).argmax(axis=1)
-        cells, every = records.cells.astype(float), np.arange(len(self.rows))
+        cells, every = records.cells.astype(np.float32, order="C"), np.arange(len(self.rows))
         needy = np.zeros(len(cells), bool)
         needy[np.flatnonzero(wanted) // wanted.shape[1]] = True
         order, offsets, phases = records.order, records.offsets, records.priorities
         takers = order[needy[order]], offsets_of(needy)[offsets]
         ends = self.offsets[kinds], self.offsets[kinds + 1]
-        pool = (self.rows, np.ones(self.rows.shape, bool), every, *ends)
+        pool = (self.rows.astype(np.float32), np.ones(self.rows.shape, bool), every, *ends)
         _borrow(cells, wanted, *takers, phases, *pool, kinds, *self._geometry)
         own = (cells.copy(), ~np.isnan(records.cells), order, offsets[:-1], offsets[1:])
         _borrow(cells, wanted, *takers, phases + 0.5, *own, kinds, *self._geometry)
-        return cells.astype(records.cells.dtype)
+        # Large counts need their double precision.
+        return (
+            cells if cells.dtype == records.cells.dtype else np.where(wanted, cells, records.cells)
+        )
 
     def save(self) -> Packed:
         arrays = {"columns": self.columns, "rows": self.rows, "slopes": self.slopes}
@@ -188,13 +191,15 @@ def _borrow(
             best, least = -1, np.inf
             for _ in range(_CANDIDATES):
                 state = (state * 1664525 + 1013904223) & 0xFFFFFFFF
-                other, distance = pool_order[starts[j] + (state * size >> 32)], 0.0
+                other, distance = pool_order[np.uint64(starts[j] + (state * size >> 32))], 0.0
                 for f in range(width):
                     square = (own[f] - pool[np.uint64(other), f]) ** 2
                     distance += weights[f] * (square if square < caps[f] else caps[f])
                 # A row is its own nearest, and has nothing to offer itself.
-                if distance < least and (other != order[at] or offered[other, first]):
-                    best, least = other, distance
+                wins = (distance < least) & (
+                    (other != order[at]) | offered[np.uint64(other), first]
+                )
+                best, least = other if wins else best, distance if wins else least
             if best < 0:
                 continue
             count = 0
