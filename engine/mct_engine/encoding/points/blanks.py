@@ -48,7 +48,8 @@ class Donors:
         _deal(rows, blank, offsets, nearness)
         donors = Donors(columns, sizes, rows, offsets, slopes)
         each, every = np.arange(len(nearness)), np.arange(len(rows))
-        takers = every[blank.any(axis=1)], offsets_of(blank.any(axis=1))[offsets]
+        needy = np.asarray(blank.any(axis=1))
+        takers = every[needy], offsets_of(needy)[offsets]
         for round_ in range(_ROUNDS):  # Dealt values take on the dependence of the real ones.
             pool, rows = (rows, ~blank, every, offsets[:-1], offsets[1:]), rows.copy()
             phases = np.full(len(each), round_ / _ROUNDS)
