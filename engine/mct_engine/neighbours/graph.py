@@ -19,26 +19,33 @@ _TELEPORT = 0.05  # Of each degree, spread over all pairs, so that no small cliq
 _RESTART = 0.1  # A diffusing label returns to its start this often, so it travels ten links.
 
 
+class Targets:
+    """Vectors laid out once, so that a few queries at a time are quick too."""
+
+    def __init__(self, vectors: Floats, count: int) -> None:
+        self._centre, self._count = vectors.mean(axis=0), min(count, len(vectors))
+        vectors = vectors - self._centre
+        right = np.vstack([-2 * vectors.T, np.einsum("nd,nd->n", vectors, vectors)])
+        # The nearest targets lie in the bundles that have the least minima, so only those are read.
+        self._depth = max(1, min(_BUNDLE, len(vectors) // (8 * self._count)))
+        self._right = np.pad(right.astype(np.float32), ((0, 0), (0, -len(vectors) % self._depth)))
+        self._right[-1, len(vectors) :] = np.finfo(np.float32).max
+
+    def nearest(self, queries: Floats) -> Ints:
+        """Each query's `count` nearest, the nearest first."""
+        left = np.column_stack([queries - self._centre, np.ones(len(queries))]).astype(np.float32)
+        found = np.zeros((len(queries), self._count), np.int64)
+        for start in range(0, len(queries), _CHUNK):
+            distances = left[start : start + _CHUNK] @ self._right
+            distances = distances.reshape(len(distances), self._depth, -1)
+            least = distances.min(axis=1)
+            bounds = np.partition(least, self._count - 1, axis=1)[:, self._count - 1].copy()
+            _keep_least(distances, least, bounds, found[start : start + _CHUNK])
+        return found
+
+
 def nearest(queries: Floats, targets: Floats, count: int) -> Ints:
-    """Each query's `count` nearest targets, the nearest first."""
-    centre = targets.mean(axis=0)
-    left = np.column_stack([queries - centre, np.ones(len(queries))]).astype(np.float32)
-    targets = targets - centre
-    right = np.vstack([-2 * targets.T, np.einsum("nd,nd->n", targets, targets)]).astype(np.float32)
-    count = min(count, len(targets))
-    # The nearest targets lie in the bundles that have the least minima, so only those are read.
-    depth = max(1, min(_BUNDLE, len(targets) // (8 * count)))
-    right = np.pad(right, ((0, 0), (0, -len(targets) % depth)))
-    right[-1, len(targets) :] = np.finfo(np.float32).max
-    found = np.zeros((len(queries), count), np.int64)
-    for start in range(0, len(queries), _CHUNK):
-        distances = (left[start : start + _CHUNK] @ right).reshape(
-            -1, depth, right.shape[1] // depth
-        )
-        least = distances.min(axis=1)
-        bounds = np.partition(least, count - 1, axis=1)[:, count - 1].copy()
-        _keep_least(distances, least, bounds, found[start : start + _CHUNK])
-    return found
+    return Targets(targets, count).nearest(queries)
 
 
 @kernel

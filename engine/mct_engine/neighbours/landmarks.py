@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from mct_engine.arrays import Floats, Ints
 from mct_engine.encoding.base import Encoder
 from mct_engine.encoding.fingerprints import Fingerprinter
 from mct_engine.groups import Packed
-from mct_engine.neighbours.graph import nearest
+from mct_engine.neighbours.graph import Targets
 from mct_engine.solver.block import Block
 from mct_engine.solver.confidence import soften
 from mct_engine.solver.objective import Objective
@@ -35,12 +36,16 @@ class Landmarks:
     count: int  # Neighbours that vote.
     temperature: float  # Of the mixtures' own odds.
 
+    @cached_property
+    def _targets(self) -> Targets:
+        return Targets(self.positions, self.count + 2)
+
     def odds(self, block: Block, objective: Objective, evidence: Floats) -> Floats:
         """Log probabilities, (J, C), given the mixtures' `evidence` of the same shape."""
         views = np.hstack(self.fingerprinter.views(block.mixtures, block.sizes))
         costs = relative_costs(evidence, objective.strengths(block.sizes))
         positions = views @ self.view_axes + costs @ self.cost_axes
-        near = nearest(positions, self.positions, self.count + 2)
+        near = self._targets.nearest(positions)
         gaps = self.positions[near] - positions[:, None]
         distances = np.einsum("jkr,jkr->jk", gaps, gaps)
         # A vote fades to nothing at the last neighbour, so rounding cannot make it jump.
