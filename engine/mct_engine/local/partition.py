@@ -46,8 +46,10 @@ def partition(positions: Floats, weights: Floats, offsets: Ints, limits: Ints) -
 def _row_keys(positions: Floats, axis: Floats) -> Floats:
     keys = np.zeros(len(positions))
     for i in range(len(positions)):
+        key = 0.0  # A sum into an array is vectorised or not by its address: the last bit varies.
         for f in range(len(axis)):
-            keys[i] += positions[i, f] * axis[f]
+            key += positions[i, f] * axis[f]
+        keys[i] = key
     return keys
 
 
@@ -127,16 +129,17 @@ def _skewed_tail(columns: Floats, centre: Floats) -> None:
     In many dimensions its points are no further from the rest than ordinary stragglers are.
     """
     d, n = columns.shape
-    lengths, along, axis = np.zeros(n), np.zeros(n), np.zeros(d)
+    lengths, along = np.zeros(n), np.zeros(n)
     for f in range(d):
         centre[f] = columns[f].sum() / n
         for i in range(n):
             lengths[i] += (columns[f, i] - centre[f]) ** 2
     for f in range(d):
+        skew = 0.0
         for i in range(n):
-            axis[f] += (columns[f, i] - centre[f]) * lengths[i]
+            skew += (columns[f, i] - centre[f]) * lengths[i]
         for i in range(n):
-            along[i] += (columns[f, i] - centre[f]) * axis[f]
+            along[i] += (columns[f, i] - centre[f]) * skew
     edge, count, sums = 0.6 * along[_largest(along)], 0, np.zeros(d)
     for i in range(n):
         if along[i] >= edge:
@@ -192,9 +195,11 @@ def _centres(positions: Floats, weights: Floats, rows: Ints, limit: int, draws: 
 def _group_keys(row_keys: Floats, weights: Floats, offsets: Ints, order: Ints) -> Floats:
     keys = np.zeros(len(offsets) - 1)
     for j in range(len(keys)):
+        total = 0.0
         for row in order[offsets[j] : offsets[j + 1]]:
             key = row_keys[row]
-            keys[j] += weights[row] * (key + 0.3183 * key * key / (1.0 + abs(key)))
+            total += weights[row] * (key + 0.3183 * key * key / (1.0 + abs(key)))
+        keys[j] = total
     return keys
 
 

@@ -11,6 +11,7 @@ from mct_engine.neighbours.boundaries import usual_count
 from mct_engine.neighbours.graph import Graph
 from mct_engine.search.sample import Candidate
 from mct_engine.search.setting import MANY_CLUSTERS, Search
+from mct_engine.solver.objective import Clusters
 from mct_engine.vectors import best_kmeans
 
 _GRAPH_GROUPS = 2000
@@ -41,6 +42,30 @@ def leaders(field: Iterable[Candidate], count: int) -> list[Candidate]:
     for candidate in sorted(field, key=lambda candidate: candidate.rank):
         best.setdefault(_partition(candidate.labels), candidate)
     return list(best.values())[:count]
+
+
+def aligned(search: Search, n_clusters: int) -> Search:
+    """Starts all clusters from one mixture, if they do as well that way.
+
+    Groups often hold the same many types, in other shares. Clusters that start apart then lump the
+    types differently, and the luckiest takes every group.
+    """
+    sample = search.sample
+    if search.n_global == 1 or n_clusters == 1 or sample.objective.published:
+        return search
+    labels = start_labels(0, search, n_clusters)
+    strengths = sample.objective.strengths(sample.block.sizes)
+    apart = sample.seed(labels, n_clusters, search.n_global)
+    costs = sample.compare(apart).values @ strengths
+    single = search.improve(apart.take(costs.argmin(keepdims=True)), 4).clusters
+    together = single.take(np.zeros(n_clusters, np.int64))
+
+    def cost(clusters: Clusters) -> float:
+        values = sample.compare(sample.hold(clusters, labels, 2)).values
+        return values[labels, np.arange(len(labels))] @ strengths
+
+    own, shared = search.threads.gather(cost, (apart, together))
+    return search.starting_from(single) if shared <= own else search
 
 
 def race(search: Search, n_clusters: int) -> Candidate:

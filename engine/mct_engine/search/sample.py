@@ -50,8 +50,11 @@ def margins(odds: Floats) -> Floats:
 
 
 class Sample:
-    def __init__(self, block: Block, objective: Objective, tol: float) -> None:
+    def __init__(
+        self, block: Block, objective: Objective, tol: float, common: Clusters | None = None
+    ) -> None:
         self.block, self.tol = block, tol
+        self.common = common  # One mixture from which every cluster starts.
         self.objective = replace(objective, coupling=0.0, n_groups=len(block))
         self.strength = float(objective.strengths(block.sizes).sum())
 
@@ -63,10 +66,12 @@ class Sample:
         return self.objective.family.locate(self.block.mixtures.moments.rows)
 
     def take(self, groups: Ints) -> Sample:
-        return Sample(self.block.take(groups), self.objective, self.tol)
+        return Sample(self.block.take(groups), self.objective, self.tol, self.common)
 
     def seed(self, labels: Ints, n_clusters: int, n_global: int) -> Clusters:
         """Clusters fitted to a partition. A label of -1 leaves its group out."""
+        if self.common and self.common.weights.shape[1] == n_global:
+            return self.hold(self.common.take(np.zeros(n_clusters, np.int64)), labels, _HELD_STEPS)
         members = (labels == np.arange(n_clusters)[:, None]).astype(float)
         owners = labels[self.block.owners]
         used = np.argsort(owners, kind="stable")[(owners < 0).sum() :]

@@ -69,15 +69,12 @@ def choose_n_clusters(search: Search, distinct: int) -> Choice:
     counts, best = [len(one.clusters) for one in path[: len(scores)]], int(scores.argmax())
     scores = scores / search.sample.strength if sharp else scores
     selection = listed("n_clusters", dict(zip(counts, scores.tolist(), strict=True)), counts[best])
-    close = (
-        []
-        if sharp
-        else [at for at in np.argsort(-scores)[:_NAMED] if scores[at] >= scores[best] - _PLAUSIBLE]
-    )
+    close = scores >= scores[best] - (0 if sharp else _PLAUSIBLE)
+    named = np.argsort(-scores, kind="stable")[:_NAMED]
     for at, entry in enumerate(selection):
-        entry["plausible"] = at == best or at in close
+        entry["plausible"] = bool(close[at] and at in named)
     warnings = []
-    if counts[best] > 1 and selection[-1]["plausible"] and counts[-1] < distinct:
+    if counts[best] > 1 and close[-1] and counts[-1] < distinct:
         warnings.append(
             f"The automatic choice could judge at most {counts[-1]} clusters, and that many still "
             "score well. There may be more: set `n_clusters` to try."
@@ -176,7 +173,11 @@ def _scores(path: list[Candidate], noise: float, graph: _Neighbours) -> tuple[Fl
         return beyond_noise, True
     steps = np.diff(np.maximum.accumulate(gains), prepend=0.0) / np.diff(counts, prepend=0)
     if end := _sharp_end(steps, np.abs(np.diff(gains) / np.diff(counts)), noise):
-        return gains - (1.5 * end + noise / 20) * (counts - 1), True
+        real, later = end
+        scores = gains - (1.5 * later + noise / 20) * (counts - 1)
+        # One great step after many small ones is a better search's doing, and ends nothing.
+        if scores.argmax() >= real - 2:
+            return scores, True
     judged = int(np.searchsorted(counts, max(2, graph.n_groups // _GROUPS_A_CLUSTER), "right"))
     held = np.array([graph.modularity(one) for one in path[:judged]])
     corners = np.pad(_corners(steps[:FIRST_CEILING], noise), (0, judged))[:judged]
@@ -184,14 +185,14 @@ def _scores(path: list[Candidate], noise: float, graph: _Neighbours) -> tuple[Fl
     return np.where(counts[:judged] > 1, scores, min(scores.min(), 0) - 1e-9), False
 
 
-def _sharp_end(steps: Floats, changes: Floats, noise: float) -> float | None:
-    """If some count's cluster gains far more than any later one, the best of those later gains."""
+def _sharp_end(steps: Floats, changes: Floats, noise: float) -> tuple[int, float] | None:
+    """If a step gains far more than any later one: how many end with it, and the best later gain."""
     for at in range(len(steps) - min(3, len(steps) // 3), 1, -1):
         own, later = steps[at - 1], float(steps[at:].max(initial=0.0))
         if at < len(steps):
             later = max(later, float(np.median(changes[at - 1 : at + 7])))
         if (own > _SHARP * later and own > noise / 4) or (own > 3 * later and later < noise < own):
-            return later + 1e-300
+            return at, later
     return None
 
 

@@ -47,5 +47,9 @@ class Search:
     def take(self, groups: Ints) -> Search:
         return replace(self, sample=self.sample.take(groups), views=self.views.take(groups))
 
+    def starting_from(self, common: Clusters | None) -> Search:
+        sample = self.sample
+        return replace(self, sample=Sample(sample.block, sample.objective, sample.tol, common))
+
     def improve(self, clusters: Clusters, iterations: int) -> Candidate:
         return self.sample.improve(clusters, min(iterations, self.max_iter))

@@ -14,7 +14,7 @@ from mct_engine.parameters import Parameters
 from mct_engine.progress import Reporter
 from mct_engine.search.components import choose_n_global
 from mct_engine.search.moves import rearrange
-from mct_engine.search.race import leaders, race
+from mct_engine.search.race import aligned, leaders, race
 from mct_engine.search.refinement import refine
 from mct_engine.search.sample import Candidate, Sample, margins
 from mct_engine.search.selection import (
@@ -35,6 +35,7 @@ _SAMPLE_COMPONENTS = 16_000
 _GROUPS_A_CLUSTER = 30
 # Neighbours need denser groups than starts do, and visit each only a few times.
 _LANDMARKS, _LANDMARK_LOAD = 4096, 16.0
+_TRIAL_CLUSTERS = 8  # By which to judge how clusters should start, where the count is open.
 _BEYOND_DOUBT = 50.0  # Nats by which every group's cluster leads.
 
 
@@ -49,6 +50,9 @@ class Start:
     size_selection: Selection = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     by_chance: bool = False
+
+
+Solved = tuple[Search, Candidate, Start]
 
 
 def census(state: State) -> Floats:
@@ -90,10 +94,10 @@ def find_start(
     wanted = FIRST_CEILING if params.n_clusters == "auto" else params.n_clusters
     affordable = 1 / counted[:, 2].mean()
     dense = min(_LANDMARKS, int(_LANDMARK_LOAD * affordable))
-    affordable *= min(1, MANY_CLUSTERS / wanted)
     # A large fit can spare more for its search, and has rarer clusters to find.
-    searched = max(_GROUPS_A_CLUSTER * wanted, int(affordable), min(len(counted) // 8, dense))
-    drawn = max(searched, dense if params.neighbours else 0)
+    least = max(_GROUPS_A_CLUSTER * wanted, min(len(counted) // 8, dense))
+    searched = max(least, int(affordable * min(1, MANY_CLUSTERS / wanted)))
+    drawn = max(least, int(affordable), dense if params.neighbours else 0)
     sample = workers.map(_sampled, blocks, _first(counted[:, 1], drawn), objective.published)
     start = workers.call(_search, sample, encoder, objective, params, searched, choose_size)
     return start if drawn >= len(counted) or start.landmarks else replace(start, trace=[])
@@ -112,16 +116,17 @@ def _search(
     block = Block.join(parts)
     block = block.take(np.lexsort((block.sizes, block.keys)))
 
-    def solve(block: Block) -> tuple[Search, Candidate, Start]:
+    def solve(block: Block) -> Solved:
         search = inner = Search.of(
             Sample(block, objective, params.tol), encoder, params, threads, reporter
         )
         if searched < len(block):
             chosen = _priorities(block.keys) <= _first(block.keys, searched)
             inner = search.take(np.flatnonzero(chosen))
-        best, start = _mixtures(inner, reporter, params.n_clusters, choose_size)
+        inner, best, start = _mixtures(inner, reporter, params.n_clusters, choose_size)
+        search = search.starting_from(inner.sample.common)
         real = params.n_clusters == "auto" or len(best.clusters) == 1 or beats_chance(inner, best)
-        if inner is not search:
+        if len(inner.sample) < len(block):
             best = search.improve(best.clusters, 4)
             real = real or beats_chance(search, best)  # More groups show a subtler difference.
         return search, best, replace(start, by_chance=not real)
@@ -165,15 +170,16 @@ def _is_better(before: Candidate, rest: Ints, search: Search, after: Candidate) 
     return gain > freed * search.sample.chance_gain(after.clusters)
 
 
-def _mixtures(
-    search: Search, reporter: Reporter, wanted: int | str, choose_size: bool
-) -> tuple[Candidate, Start]:
-    """The best mixtures, with the choices of C and L behind them."""
+def _mixtures(search: Search, reporter: Reporter, wanted: int | str, choose_size: bool) -> Solved:
+    """The best mixtures, with the search and the choices of C and L behind them."""
     distinct = 1 + int((np.diff(search.sample.block.keys) > 1e-12).sum())
 
-    def solve(search: Search, field: list[Candidate], until: float) -> tuple[Candidate, Start]:
+    def solve(search: Search, field: list[Candidate], until: float) -> Solved:
         selection: Selection = []
         warnings: list[str] = []
+        search = aligned(
+            search, min(_TRIAL_CLUSTERS if wanted == "auto" else int(wanted), distinct)
+        )
         if wanted == "auto":
             reporter.begin("selecting", until - 0.15, "Choosing the number of clusters")
             choice = choose_n_clusters(as_likelihood(search), distinct)
@@ -186,14 +192,15 @@ def _mixtures(
         best = leaders([race(search, n_clusters), *field], 1)[0]
         # A round of moves costs about as much as three starts.
         best = rearrange(search, best, (search.n_init + 1) // 3)
-        return best, Start(best.clusters, [], np.empty(0), selection=selection, warnings=warnings)
+        start = Start(best.clusters, [], np.empty(0), selection=selection, warnings=warnings)
+        return search, best, start
 
-    best, start = solve(search, [], 0.7)
+    search, best, start = solve(search, [], 0.7)
     if not choose_size or search.n_global == 1:
-        return best, start
+        return search, best, start
     best, size_selection = choose_n_global(search, best)
     n_global = best.clusters.weights.shape[1]
     sure = len(best.clusters) > 1 and margins(best.odds).min() > _BEYOND_DOUBT
     if n_global < search.n_global and not sure:
-        best, start = solve(replace(search, n_global=n_global), [best], 0.85)
-    return best, replace(start, size_selection=size_selection)
+        search, best, start = solve(replace(search, n_global=n_global), [best], 0.85)
+    return search, best, replace(start, size_selection=size_selection)
