@@ -57,12 +57,12 @@ def aligned(search: Search, n_clusters: int) -> Search:
     strengths = sample.objective.strengths(sample.block.sizes)
     apart = sample.seed(labels, n_clusters, search.n_global)
     costs = sample.compare(apart).values @ strengths
-    single = search.improve(apart.take(costs.argmin(keepdims=True)), 4).clusters
+    single = search.improve(apart.take(np.argsort(costs)[:1]), 4).clusters
     together = single.take(np.zeros(n_clusters, np.int64))
 
     def cost(clusters: Clusters) -> float:
         values = sample.compare(sample.hold(clusters, labels, 2)).values
-        return values[labels, np.arange(len(labels))] @ strengths
+        return float(values[labels, np.arange(len(labels))] @ strengths)
 
     own, shared = search.threads.gather(cost, (apart, together))
     return search.starting_from(single) if shared <= own else search

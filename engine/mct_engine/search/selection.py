@@ -186,7 +186,7 @@ def _scores(path: list[Candidate], noise: float, graph: _Neighbours) -> tuple[Fl
 
 
 def _sharp_end(steps: Floats, changes: Floats, noise: float) -> tuple[int, float] | None:
-    """If a step gains far more than any later one: how many end with it, and the best later gain."""
+    """If a step gains far more than any later one: the steps so far, and the best later gain."""
     for at in range(len(steps) - min(3, len(steps) // 3), 1, -1):
         own, later = steps[at - 1], float(steps[at:].max(initial=0.0))
         if at < len(steps):
