@@ -61,7 +61,8 @@ def choose_n_clusters(search: Search, distinct: int) -> Choice:
     noise, graph = search.sample.chance_gain(path[0].clusters), _Neighbours(search)
     scores, sharp = _scores(path, noise, graph)
     if most > FIRST_CEILING and not sharp and _still_rising(path, scores, noise):
-        path += _path(search, _crowded(search, most), FIRST_CEILING + 1, skip=True)
+        longer = _path(search, _crowded(search, most), FIRST_CEILING + 1, skip=True)
+        path = _joined(search, path, longer)
         scores, sharp = _scores(path, noise, graph)
         if sharp and (at := int(scores.argmax())) > FIRST_CEILING:  # It may lie in a skip.
             path[at : at + 1] = _path(search, path[at], len(path[at - 1].clusters) + 1)
@@ -113,6 +114,16 @@ def _path(search: Search, first: Candidate, fewest: int, skip: bool = False) -> 
             field.append(race(search, 2))
         path.append(min(field, key=lambda one: one.value))
     return path[::-1]
+
+
+def _joined(search: Search, lower: list[Candidate], upper: list[Candidate]) -> list[Candidate]:
+    """The upper path runs on down while it is the better one, or the seam would pass for a gain."""
+    while len(lower) > FIRST_CEILING // 2:
+        fewer = _path(search, upper[0], len(lower))[0]
+        if fewer.value >= lower[-1].value:
+            break
+        lower, upper = lower[:-1], [fewer, *upper]
+    return lower + upper
 
 
 def _kept(search: Search, candidate: Candidate, room: int) -> Ints:
@@ -173,11 +184,7 @@ def _scores(path: list[Candidate], noise: float, graph: _Neighbours) -> tuple[Fl
         return beyond_noise, True
     steps = np.diff(np.maximum.accumulate(gains), prepend=0.0) / np.diff(counts, prepend=0)
     if end := _sharp_end(steps, np.abs(np.diff(gains) / np.diff(counts)), noise):
-        real, later = end
-        scores = gains - (1.5 * later + noise / 20) * (counts - 1)
-        # One great step after many small ones is a better search's doing, and ends nothing.
-        if scores.argmax() >= real - 2:
-            return scores, True
+        return gains - (1.5 * end + noise / 20) * (counts - 1), True
     judged = int(np.searchsorted(counts, max(2, graph.n_groups // _GROUPS_A_CLUSTER), "right"))
     held = np.array([graph.modularity(one) for one in path[:judged]])
     corners = np.pad(_corners(steps[:FIRST_CEILING], noise), (0, judged))[:judged]
@@ -185,14 +192,14 @@ def _scores(path: list[Candidate], noise: float, graph: _Neighbours) -> tuple[Fl
     return np.where(counts[:judged] > 1, scores, min(scores.min(), 0) - 1e-9), False
 
 
-def _sharp_end(steps: Floats, changes: Floats, noise: float) -> tuple[int, float] | None:
-    """If a step gains far more than any later one: the steps so far, and the best later gain."""
+def _sharp_end(steps: Floats, changes: Floats, noise: float) -> float | None:
+    """If some count's cluster gains far more than any later one, the best of those later gains."""
     for at in range(len(steps) - min(3, len(steps) // 3), 1, -1):
         own, later = steps[at - 1], float(steps[at:].max(initial=0.0))
         if at < len(steps):
             later = max(later, float(np.median(changes[at - 1 : at + 7])))
         if (own > _SHARP * later and own > noise / 4) or (own > 3 * later and later < noise < own):
-            return at, later
+            return later + 1e-300
     return None
 
 
