@@ -15,12 +15,14 @@ import numpy as np
 from mct_engine.arrays import Floats, Ints
 from mct_engine.neighbours.boundaries import local_metric, usual_count
 from mct_engine.neighbours.graph import Graph, members
+from mct_engine.neighbours.landmarks import relative_costs
 from mct_engine.parameters import MAX_AUTO_CLUSTERS
 from mct_engine.search.moves import removal_costs
 from mct_engine.search.race import race, start_labels
 from mct_engine.search.sample import Candidate, Sample
 from mct_engine.search.setting import Search
 from mct_engine.solver.objective import Clusters
+from mct_engine.vectors import spread
 
 Selection = list[dict[str, Any]]
 
@@ -58,7 +60,7 @@ def choose_n_clusters(search: Search, distinct: int) -> Choice:
     """Starts with too many clusters, removes them in turn, and scores each count on the way."""
     most = min(distinct, max(2 * len(search.sample) // 3, 8), MAX_AUTO_CLUSTERS)
     path = _path(search, _crowded(search, min(most, FIRST_CEILING)), 1)
-    noise, graph = search.sample.chance_gain(path[0].clusters), _Neighbours(search)
+    noise, graph = search.sample.chance_gain(path[0].clusters), _Neighbours(search, path[:2][-1])
     scores, sharp = _scores(path, noise, graph)
     if most > FIRST_CEILING and not sharp and _still_rising(path, scores, noise):
         longer = _path(search, _crowded(search, most), FIRST_CEILING + 1, skip=True)
@@ -157,12 +159,19 @@ def beats_chance(search: Search, candidate: Candidate) -> bool:
 
 
 class _Neighbours:
-    """One graph of the groups, which knows none of the candidates."""
+    """One graph of the groups, by which all the candidates are judged.
 
-    def __init__(self, search: Search) -> None:
-        self.n_groups = len(search.sample)
+    The views weigh all features alike, and can miss a gap that the likelihood finds at once. So the
+    graph sees the costs to the first two clusters too. Those open no gap where there is none.
+    """
+
+    def __init__(self, search: Search, pair: Candidate) -> None:
+        sample = search.sample
+        costs = relative_costs(pair.evidence.T, sample.objective.strengths(sample.block.sizes))
+        self.n_groups = len(sample)
         self._rows = np.sort(search.random(7).permutation(self.n_groups)[:_GRAPH_GROUPS])
-        self._vectors = search.views.joined[self._rows]
+        both = (search.views.joined, costs)
+        self._vectors = np.hstack([one[self._rows] / spread(one) for one in both])
 
     @cached_property
     def _graph(self) -> Graph:
