@@ -16,6 +16,7 @@ from mct_engine.solver.objective import Clusters, CostTerms, Objective, Statisti
 from mct_engine.transport import Transport
 
 _HELD_STEPS = 2
+_OVERHEATED = 8  # A step this much too hot would merge clusters that lie very far apart.
 _NEGLIGIBLE, _NEGLIGIBLE_HOT = 9.0, 4.5  # Nats: shares of a ten-thousandth, and of a hundredth.
 
 
@@ -128,10 +129,13 @@ class Sample:
         """
         found, heat = None, 1.0
         for lead in leads if len(clusters) > 1 else ():
-            found, statistics = self._sweep(found, self.objective.cost_terms(clusters), heat)
-            clusters = self.objective.update(statistics, clusters, 0.0)
+            terms = self.objective.cost_terms(clusters)
+            found, statistics = self._sweep(found, terms, heat)
             some = found.evidence[:, :: 1 + len(self) // 500]
-            heat = max(1.0, float(np.median(margins(some))) / lead)
+            last, heat = heat, max(1.0, float(np.median(margins(some))) / lead)
+            if last > _OVERHEATED * heat:
+                found, statistics = self._sweep(found, terms, heat)
+            clusters = self.objective.update(statistics, clusters, 0.0)
         return clusters
 
     def improve(self, clusters: Clusters, iterations: int) -> Candidate:
