@@ -175,9 +175,11 @@ class MCT(Clusterer, FittedResults):
         elif any(value is not None for value in options.values()):
             raise InvalidInput("Sharded groups carry their own weights, context and read options.")
         else:
-            read, groups = data.sample, data
+            read, groups = None, data
         reporter = Reporter(progress, fields.timeout_seconds)
         done = fitting.fit(groups, fields, self.n_threads, self.dask_client, reporter, earlier)
+        if done.sample:
+            read, groups = done.sample, data.following(done.sample)
         annotations = checked_annotations(annotations, len(done.assignments.ids))
         annotations = {**(read.annotations if read else {}), **annotations}
         self._adopt(done.model, done.report)

@@ -23,6 +23,7 @@ from mct_engine.parameters import FitFields, Parameters, resolve
 from mct_engine.parts import Part, Passes, loaders_of, take_survey
 from mct_engine.progress import Reporter
 from mct_engine.read.errors import listing
+from mct_engine.read.results import ReadResult
 from mct_engine.read.shards import ShardedGroups
 from mct_engine.refit import Earlier, Precedent
 from mct_engine.search.start import Start, census, find_start
@@ -41,6 +42,7 @@ class Outcome:
     report: dict[str, Any]  # Kept in the model file.
     assignments: Assignments
     vectors: Floats  # One a group, for the distances between them.
+    sample: ReadResult | None  # How sharded files were read.
 
 
 def fit(
@@ -70,6 +72,10 @@ def _fit(
     earlier: Earlier | None,
 ) -> Outcome:
     reporter.begin("reading", 0.1, "Reading the groups")
+    sample = None
+    if isinstance(data, ShardedGroups) and data.read_sample:
+        sample = workers.run(data.read_sample)
+        data = data.following(sample)
     parts = workers.load(loaders_of(data, fields.n_local))
     survey = take_survey(workers, parts)
     encoder, params, warnings = ENCODERS[survey.kind].fit(
@@ -149,7 +155,7 @@ def _fit(
         "size_selection": start.size_selection,
         "metadata": {},
     }
-    done = Outcome(model, report, naming.assignments(assignments), vectors)
+    done = Outcome(model, report, naming.assignments(assignments), vectors, sample)
     reporter.advance(1.0, end.trace[-1])
     return done
 

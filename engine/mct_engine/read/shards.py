@@ -8,11 +8,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mct_engine.errors import InvalidInput
-from mct_engine.groups import Groups
+from mct_engine.groups import Groups, PointGroups
 from mct_engine.read.errors import ReadError
 from mct_engine.read.memory import read_options
 from mct_engine.read.options import NO_LIMITS, ReadOptions
@@ -31,8 +34,9 @@ class ShardedGroups:
     """
 
     loaders: Sequence[Callable[[], Groups]]
-    # How the first rows of the files were read, without their groups. Every shard follows it.
-    sample: ReadResult | None = None
+    # Reads the files' first rows, to give every shard the same columns. A fit runs it on a worker,
+    # so that a process that only coordinates never loads Arrow or pandas.
+    read_sample: Callable[[], ReadResult] | None = None
 
     @classmethod
     def from_parquet(cls, paths: Paths, group_column: str = "group", **read: Any) -> ShardedGroups:
@@ -43,19 +47,21 @@ class ShardedGroups:
         given: Iterable[Any] = [paths] if isinstance(paths, str | os.PathLike) else paths
         # Absolute, since a Dask worker has its own working directory.
         found = (file.absolute() for path in given for file in _files(Path(path).expanduser()))
-        files = [file for file in dict.fromkeys(found) if _has_rows(file)]
+        files = list(dict.fromkeys(found))
         if not files:
-            raise InvalidInput("The list of Parquet files is empty, or none of them has rows.")
+            raise InvalidInput("The list of Parquet files is empty.")
         options = read_options(
             read | ({} if group_column == "group" else {"group_column": group_column})
         )
         if options.annotation_columns:
             raise InvalidInput("Shards carry no annotations. Leave `annotation_columns` out.")
-        sample = _read_sample(files, options)
-        recipe: dict[str, Any] = sample.recipe | {
-            "had_blanks": []
-        }  # every file must have every feature
-        return cls([partial(_load, file, options, recipe) for file in files], sample)
+        read_sample = partial(_read_sample, files, options)
+        return cls([partial(_load, file, options, read_sample) for file in files], read_sample)
+
+    def following(self, sample: ReadResult) -> ShardedGroups:
+        """With loaders that need not each call `read_sample` again."""
+        loaders: Sequence[Callable[..., Groups]] = self.loaders
+        return ShardedGroups([partial(load, sample) for load in loaders])
 
 
 def _files(path: Path) -> list[Path]:
@@ -107,15 +113,19 @@ def _has_rows(file: Path) -> bool:
 
 
 def _read_sample(files: list[Path], options: ReadOptions) -> ReadResult:
-    """Roles are settled once, so that every shard has the same columns."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     from mct_engine.read.frames import FrameTable
     from mct_engine.read.reading import Reading
 
+    step = -(-len(files) // _FILES_SAMPLED)
+    runs = (files[start : start + step] for start in range(0, len(files), step))
+    files = [file for run in runs for file in islice(filter(_has_rows, run), 1)]
+    if not files:
+        raise InvalidInput("None of the Parquet files has rows.")
     heads: list[pa.Table] = []
-    for path in files[:: -(-len(files) // _FILES_SAMPLED)]:
+    for path in files:
         with _faults_in(path), pq.ParquetFile(path, buffer_size=2**16, pre_buffer=False) as file:
             rows = max(200, _CELLS_SAMPLED // file.metadata.num_columns)
             heads.append(pa.table(next(file.iter_batches(rows, use_threads=False))))
@@ -131,8 +141,17 @@ def _read_sample(files: list[Path], options: ReadOptions) -> ReadResult:
     return replace(sample, groups=sample.groups.take([]), labels=None)
 
 
-def _load(file: Path, options: ReadOptions, recipe: dict[str, Any]) -> Groups:
+def _load(
+    file: Path,
+    options: ReadOptions,
+    read_sample: Callable[[], ReadResult],
+    sample: ReadResult | None = None,
+) -> Groups:
     from mct_engine.read.reading import Reading
 
+    if not _has_rows(file):
+        return PointGroups([], np.zeros(1, np.int64), np.empty((0, 1)))
+    # No column may be absent: every file must have every feature.
+    recipe: dict[str, Any] = (sample or read_sample()).recipe | {"had_blanks": []}
     with _faults_in(file):
         return Reading(options, NO_LIMITS, recipe, finds_summaries=False).result(file).groups

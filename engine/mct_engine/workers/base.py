@@ -3,7 +3,7 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 Blocks = Any  # A handle that only the `Workers` that made it can use.
@@ -31,6 +31,10 @@ class Workers(ABC):
     @abstractmethod
     def call(self, function: Callable[..., Any], blocks: Blocks, *arguments: Any) -> Any:
         """Runs `function(threads, reporter, all the blocks, *arguments)` once, in one place."""
+
+    def run(self, function: Callable[[], Any]) -> Any:
+        """Runs it once, where a loader would run."""
+        return self.gather(operator.call, self.load([partial(list, (function,))]))[0]
 
     def sum(self, function: Callable[..., Any], blocks: Blocks, *arguments: Any) -> Any:
         """The results added up in the blocks' order, so that threads cannot change rounding."""

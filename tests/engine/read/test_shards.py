@@ -93,6 +93,12 @@ def test_a_bad_table_is_named(tmp_path, columns, message):
         loaded(write(tmp_path / "bad.parquet", **columns))
 
 
+def test_files_without_rows_are_refused(tmp_path):
+    write(tmp_path / "a.parquet", group=[], x=[])
+    with pytest.raises(InvalidInput, match="None of the Parquet files has rows"):
+        MCT(2).fit(ShardedGroups.from_parquet(tmp_path))
+
+
 def test_missing_and_damaged_files(tmp_path):
     for nothing in (tmp_path, tmp_path / "*.parquet", tmp_path / "absent.parquet", []):
         with pytest.raises(InvalidInput, match=r"no Parquet file at|is empty"):
@@ -100,7 +106,7 @@ def test_missing_and_damaged_files(tmp_path):
     path = write(tmp_path / "a.parquet", group=[1], x=[1.0])
     [load] = ShardedGroups.from_parquet(path).loaders
     path.write_bytes(path.read_bytes()[:-20])
-    with pytest.raises(InvalidInput, match=r"a\.parquet: The Parquet file is cut off"):
+    with pytest.raises(InvalidInput, match=r"a\.parquet cannot be read as Parquet"):
         load()
     path.unlink()
     with pytest.raises(InvalidInput, match="must see the files at the same path"):

@@ -1,6 +1,8 @@
 """Fits on a real Dask scheduler with two worker processes."""
 
 import os
+import subprocess
+import sys
 import time
 from contextlib import closing
 from functools import partial
@@ -205,6 +207,20 @@ def test_workers_read_parquet_and_their_errors_reach_the_caller(cluster, tmp_pat
     with pytest.raises(InvalidInput, match="no groups"):
         model.fit(ShardedGroups([]))
     assert_nothing_is_left(cluster)
+
+
+def test_the_coordinator_of_parquet_files_loads_no_table_library(cluster, tmp_path):
+    groups = DATA["points"]
+    table = pa.table({"group": np.repeat(groups.ids, 30), "x": groups.points[:, 0]})
+    pq.write_table(table, tmp_path / "1.parquet")
+    code = (
+        "import sys; from distributed import Client; from mct_engine import MCT, ShardedGroups\n"
+        "with Client(sys.argv[1]) as client:\n"
+        "    model = MCT(2, dask_client=client).fit(ShardedGroups.from_parquet(sys.argv[2]))\n"
+        "print(model.features_, {'pandas', 'pyarrow'} & set(sys.modules))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", code, cluster.address, tmp_path])
+    assert printed.decode().strip() == "['x'] set()"
 
 
 def test_a_fit_ends_when_its_client_is_closed(running):
