@@ -108,8 +108,10 @@ def _has_rows(file: Path) -> bool:
     """Writers leave files without any for empty partitions."""
     import pyarrow.parquet as pq
 
-    with _faults_in(file):
-        return bool(pq.read_metadata(file).num_rows)
+    from mct_engine.read.files.parquet import refusing_faults
+
+    with _faults_in(file), file.open("rb") as stream, refusing_faults():
+        return bool(pq.read_metadata(stream).num_rows)
 
 
 def _read_sample(files: list[Path], options: ReadOptions) -> ReadResult:

@@ -106,7 +106,7 @@ def test_missing_and_damaged_files(tmp_path):
     path = write(tmp_path / "a.parquet", group=[1], x=[1.0])
     [load] = ShardedGroups.from_parquet(path).loaders
     path.write_bytes(path.read_bytes()[:-20])
-    with pytest.raises(InvalidInput, match=r"a\.parquet cannot be read as Parquet"):
+    with pytest.raises(InvalidInput, match=r"a\.parquet: The Parquet file is cut off"):
         load()
     path.unlink()
     with pytest.raises(InvalidInput, match="must see the files at the same path"):

@@ -27,7 +27,7 @@ class ParquetTable(Table):
     def __init__(self, source: Source, state: ReadState) -> None:
         self._source = source
         self._limits = state.limits
-        with _refusing_faults(), source.seekable() as stream:
+        with refusing_faults(), source.seekable() as stream:
             file = pq.ParquetFile(stream)
             metadata = file.metadata
             check_columns(metadata.num_columns, state.limits)
@@ -56,7 +56,7 @@ class ParquetTable(Table):
 
     def batches(self, numeric: Collection[int] = ()) -> Batches:
         row, size, count, pieces = 1, 0, 0, []
-        with _refusing_faults(), self._source.seekable() as stream:
+        with refusing_faults(), self._source.seekable() as stream:
             file = pq.ParquetFile(
                 stream, read_dictionary=list(self._packed), buffer_size=2**16, pre_buffer=False
             )
@@ -77,7 +77,7 @@ class ParquetTable(Table):
 
 
 @contextmanager
-def _refusing_faults() -> Iterator[None]:
+def refusing_faults() -> Iterator[None]:
     try:
         yield
     except ReadError:
